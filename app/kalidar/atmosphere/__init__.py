@@ -1,0 +1,1 @@
+"""The air along the beam, and how its molecules scatter and absorb."""

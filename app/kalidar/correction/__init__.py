@@ -1,0 +1,1 @@
+"""From a raw trace to a background-free signal with its noise."""

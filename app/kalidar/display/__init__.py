@@ -1,0 +1,1 @@
+"""Bounded, time-true pictures of profiles, ready for any plotting library."""

@@ -1,0 +1,1 @@
+"""Source, record, correct, retrieve, publish: live and in replay."""

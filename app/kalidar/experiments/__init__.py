@@ -1,0 +1,1 @@
+"""The papers' numerical experiments, rerun with Kalidar's own estimators."""

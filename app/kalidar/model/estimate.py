@@ -1,0 +1,28 @@
+"""A retrieval's answer for one profile."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kalidar.model.arrays import FlagBits, Floats
+from kalidar.model.flags import Flag
+
+
+@dataclass(eq=False, slots=True)
+class Estimate:
+    """Per-gate arrays all cover the channel's first `len(flags)` gates.
+
+    Keys are names from `quantities`, bare or with `_error` (1 sigma) or `_systematic`. What is left out,
+    or NaN, has no answer.
+    """
+
+    flags: FlagBits
+    per_gate: dict[str, Floats] = field(default_factory=dict)
+    per_profile: dict[str, float] = field(default_factory=dict)
+    # Why there is no answer, or what was assumed. Repeats are counted, so keep changing numbers out of it.
+    notice: str = ""
+    gain: Floats | None = None  # a dense filter's Kalman gain (states, samples), thinned for viewing
+
+    @classmethod
+    def unanswered(cls, gates: int, reason: Flag, notice: str = "") -> "Estimate":
+        return cls(np.full(gates, Flag.NO_ANSWER | reason, np.uint16), notice=notice)

@@ -1,0 +1,59 @@
+"""Bit masks stored in sessions. A released bit keeps its value and meaning for good.
+
+They are `IntEnum`s because numpy keeps a uint16 array's type when it is combined with `Flag.X.bit`.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class _Bits(IntEnum):
+    @property
+    def bit(self) -> np.uint16:
+        return np.uint16(self.value)
+
+    @classmethod
+    def names_in(cls, mask: int) -> list[str]:
+        """The set bits in plain words."""
+        return [member.name.lower().replace("_", " ") for member in cls if int(mask) & member]
+
+
+class Flag(_Bits):
+    """What to know about one gate of a signal or a product."""
+
+    NO_ANSWER = 1 << 0  # the value is NaN; the other bits give the reason
+    NO_DATA = 1 << 1  # the channel gave nothing usable here
+    SKIPPED = 1 << 2  # the retrieval never saw this profile: overload, or a crash
+    FORWARD = 1 << 3  # integrated forward from a calibration constant, with no clear-air reference
+    WEAK_REFERENCE = 1 << 4  # the reference or calibration is noisy, stale or absent
+    LOW_SNR = 1 << 5
+    CLOUD = 1 << 6
+    ABOVE_OPAQUE_CLOUD = 1 << 7
+    SATURATED = 1 << 8  # clipped, or beyond what a dead-time correction can mend
+    INCOMPLETE_OVERLAP = 1 << 9
+    NOT_RANGE_CORRECTED = 1 << 10  # a ceilometer left its range correction out
+    DIVERGED = 1 << 11  # the solution ran away, or the filter restarted
+    PRIOR_ONLY = 1 << 12  # the data added next to nothing to the prior
+    UNLOCKED = 1 << 13  # the laser was off its target wavelength
+    INSTRUMENT_ALARM = 1 << 14
+
+
+class TraceFlag(_Bits):
+    """What the instrument said about one channel of one raw profile."""
+
+    CLIPPED = 1 << 0
+    UNLOCKED = 1 << 1
+    DAMAGED = 1 << 2  # kept for the record, never retrieved
+    NO_EMISSION = 1 << 3  # a dark measurement, or the laser stopped part of the way
+    INSTRUMENT_WARNING = 1 << 4
+    INSTRUMENT_ALARM = 1 << 5
+
+
+class TimeFlag(_Bits):
+    """What is odd about a profile's time stamp."""
+
+    REPEATED = 1 << 0
+    BACKWARD = 1 << 1
+    MISSING = 1 << 2  # the time is NaN
+    CLOCK_STEP = 1 << 3  # the PC's clock jumped against a monotonic one

@@ -1,0 +1,52 @@
+"""How profiles are to be processed. A session stores its plans, so that replay gives the live result."""
+
+from dataclasses import replace
+from typing import Any
+
+import pydantic
+
+from kalidar.model.corrections import Corrections
+from kalidar.model.settings import Settings, setting
+from kalidar.model.setup import Site
+from kalidar.model.sounding import Sounding
+
+_FROZEN = pydantic.ConfigDict(frozen=True, defer_build=True)
+
+
+class Geometry(Settings):
+    """Replaces what the source says about the site; file headers often have it wrong."""
+
+    zenith: float | None = setting(None, "Angle of the beam from the vertical", unit="°", ge=0, le=180)
+    altitude: float | None = setting(None, "Height of the lidar above sea level", unit="m", ge=-500, le=3e4)
+
+    def applied_to(self, site: Site) -> Site:
+        return replace(
+            site,
+            zenith_deg=site.zenith_deg if self.zenith is None else self.zenith,
+            altitude_m=site.altitude_m if self.altitude is None else self.altitude,
+        )
+
+
+class Job(pydantic.BaseModel):
+    """One product to make."""
+
+    model_config = _FROZEN
+
+    name: str
+    method: str
+    channels: tuple[str, ...]  # one, or on-line then off-line
+    settings: dict[str, Any] = {}  # JSON values, checked by the method's Settings
+    corrections: dict[str, Any] = {}  # replace the channels' own, for this product alone
+
+
+class Plan(pydantic.BaseModel):
+    model_config = _FROZEN
+
+    jobs: tuple[Job, ...] = ()
+    corrections: dict[str, Corrections] = {}  # by channel id
+    geometry: Geometry = Geometry()
+    sounding: Sounding | None = None
+
+    def corrections_for(self, job: Job, channel_id: str) -> Corrections:
+        own = self.corrections.get(channel_id, Corrections())
+        return Corrections.parse(dict(own) | job.corrections) if job.corrections else own

@@ -1,0 +1,50 @@
+"""Every quantity that a product may hold: its stored SI unit, and the unit in which the field plots it."""
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Quantity:
+    label: str
+    unit: str  # CF, as stored
+    shown_unit: str = ""
+    shown_scale: float = 1.0  # stored value times this is in `shown_unit`
+
+
+# The first of these that a product holds is its main result.
+MEASURED = {
+    "backscatter": Quantity("Particle backscatter", "m-1 sr-1", "1/(Mm sr)", 1e6),
+    "extinction": Quantity("Particle extinction", "m-1", "1/km", 1e3),
+    "temperature": Quantity("Temperature", "K", "K"),
+    "number_density": Quantity("Number density", "m-3", "1/cm³", 1e-6),
+    "intensity": Quantity("Photon intensity", "count", "counts"),
+    "mean": Quantity("Mean photon count", "count", "counts"),
+    "lidar_ratio": Quantity("Lidar ratio", "sr", "sr"),
+}
+_DIAGNOSTIC = {
+    "innovation": Quantity("Normalised innovation", "1", "σ"),
+    "snr_q": Quantity("Signal-to-noise parameter Q", "1"),
+    "variance_ratio": Quantity("Variance ratio K11", "1"),
+    "modulation_depth": Quantity("Modulation depth", "1"),
+    "correlation_time": Quantity("Correlation time", "s", "s"),
+}
+_PER_PROFILE = {
+    "calibration": Quantity("System constant", "1"),
+    "reference_bottom": Quantity("Bottom of the reference window", "m", "km", 1e-3),
+    "reference_top": Quantity("Top of the reference window", "m", "km", 1e-3),
+    "cloud_base": Quantity("Cloud base", "m", "km", 1e-3),
+    "boundary_layer_height": Quantity("Boundary-layer height", "m", "km", 1e-3),
+    "aerosol_optical_depth": Quantity("Aerosol optical depth", "1"),
+    "energy_ratio": Quantity("On-line to off-line energy ratio", "1"),
+}
+_ALL = MEASURED | _DIAGNOSTIC | _PER_PROFILE
+_SUFFIXES = {"_error": "error (1σ)", "_systematic": "systematic error"}
+
+
+def describe(variable: str) -> Quantity:
+    """The quantity behind a variable's name. A name from a later release is shown as it is."""
+    for suffix, words in _SUFFIXES.items():
+        base = _ALL.get(variable.removesuffix(suffix))
+        if base and variable.endswith(suffix):
+            return replace(base, label=f"{base.label} {words}")
+    return _ALL.get(variable, Quantity(variable, "1"))

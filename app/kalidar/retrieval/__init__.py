@@ -1,0 +1,1 @@
+"""From signals to physical quantities with errors: one interface, one registry."""

@@ -1,0 +1,1 @@
+"""Methods that work on a fixed average in time and range."""

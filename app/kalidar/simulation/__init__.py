@@ -1,0 +1,1 @@
+"""A virtual atmosphere, and emulated stations that look into it."""

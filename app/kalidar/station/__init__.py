@@ -1,0 +1,1 @@
+"""The station file, and the rules by which its devices are run."""

@@ -1,0 +1,1 @@
+"""Session files, and the journal that keeps a recording safe until it becomes one."""
