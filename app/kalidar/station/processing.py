@@ -1,0 +1,93 @@
+"""The processing that a station file asks for."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from kalidar.errors import InputError
+from kalidar.formats.curve import read_curve
+from kalidar.formats.sounding import read_sounding
+from kalidar.model.corrections import Corrections
+from kalidar.model.plan import Job, Plan
+from kalidar.model.settings import Curve
+from kalidar.retrieval.registry import DEFAULT_METHOD, Needs, find_method
+from kalidar.station.config import StationConfig
+from kalidar.station.tables import RetrievalTable, lower_keys
+
+CEILOMETER_CHANNEL = "beta_att"
+_CURVE_KEYS = ("dark", "afterpulse", "overlap", "lidar_ratio")
+
+
+def station_plan(config: StationConfig) -> Plan:
+    """Read the tables and the sounding that the file names. The engine checks each method's own settings."""
+    sounding = config.path(config.site.sounding)
+    retrievals = config.retrievals or {DEFAULT_METHOD: RetrievalTable()}
+    return Plan(
+        jobs=tuple(_job(config, name, table) for name, table in retrievals.items()),
+        corrections={name: _corrections(config, name) for name in config.channels},
+        sounding=read_sounding(sounding) if sounding else None,
+    )
+
+
+def _corrections(config: StationConfig, channel_id: str) -> Corrections:
+    try:
+        return Corrections.parse(_resolved(config, lower_keys(config.channels[channel_id].corrections)))
+    except (InputError, ValueError) as error:
+        raise InputError(f"channels.{channel_id}.corrections: {error}") from None
+
+
+def _job(config: StationConfig, name: str, table: RetrievalTable) -> Job:
+    try:
+        method = table.method or name.lower()
+        channels = _channels(config, table, find_method(method).needs)
+        settings = _resolved(config, table.model_extra or {})
+        corrections = {key: settings.pop(key) for key in Corrections.model_fields if key in settings}
+        Corrections.parse(corrections)
+    except InputError as error:
+        raise InputError(f"retrievals.{name}: {error}") from None
+    return Job(name=name, method=method, channels=channels, settings=settings, corrections=corrections)
+
+
+def _channels(config: StationConfig, table: RetrievalTable, needs: Needs) -> tuple[str, ...]:
+    chosen = tuple(_channel_id(config, name) for name in table.channels) or _first_suitable(config, needs)
+    if len(chosen) != (2 if needs is Needs.DIAL_PAIR else 1):
+        raise InputError(f"the method needs {needs.value}")
+    return chosen
+
+
+def _first_suitable(config: StationConfig, needs: Needs) -> tuple[str, ...]:
+    channels = config.channels
+    if needs is Needs.DIAL_PAIR:
+        by_role = {channel.role: name for name, channel in reversed(channels.items())}
+        return (by_role["on"], by_role["off"]) if "on" in by_role else ()
+    if needs is Needs.COUNTS:
+        return tuple(name for name, channel in channels.items() if channel.mode == "photon_counting")[:1]
+    if config.ceilometer:
+        return (CEILOMETER_CHANNEL,)
+    return tuple(sorted(channels, key=lambda name: (None, "off", "on").index(channels[name].role)))[:1]
+
+
+def _channel_id(config: StationConfig, name: str) -> str:
+    known = list(config.channels) or [CEILOMETER_CHANNEL]
+    for channel_id in known:
+        if channel_id.lower() == name.lower():
+            return channel_id
+    raise InputError(f"there is no channel {name!r}; the channels are {', '.join(known)}")
+
+
+def _resolved(config: StationConfig, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values with each table file read in, so that a session does not depend on it."""
+    resolved = dict(values)
+    for key, value in values.items():
+        if key == "glue" and isinstance(value, str):
+            resolved[key] = _channel_id(config, value)
+        elif key in _CURVE_KEYS and isinstance(value, str) and _is_file_name(value):
+            resolved[key] = read_curve(config.path(value)).model_dump(mode="json")
+    return resolved
+
+
+def _is_file_name(text: str) -> bool:
+    try:
+        Curve.of(text)
+    except ValueError:
+        return text.strip().lower() not in ("", "auto")
+    return False

@@ -1,0 +1,77 @@
+"""Reading and writing station files."""
+
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from kalidar.errors import InputError, StorageError
+from kalidar.folders import resource
+from kalidar.formats.text import read_text
+from kalidar.station.config import StationConfig
+
+DEMO = "demo"
+_MAX_BYTES = 4_000_000
+_VALUE = r"(?P<key>\s*[\w.-]+\s*=\s*)(?P<value>{})(?P<rest>\s*;?\s*(#.*)?)"
+_DECIMAL_COMMA = re.compile(_VALUE.format(r"[-+]?\d+,\d+([eE][-+]?\d+)?"))
+_BOOLEAN = re.compile(_VALUE.format("true|false"), re.IGNORECASE)
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+
+
+def load_demo() -> StationConfig:
+    return load_station(resource("stations", f"{DEMO}.toml"))
+
+
+def load_station(path: Path) -> StationConfig:
+    if path.is_file() and path.stat().st_size > _MAX_BYTES:
+        raise InputError(f"{path}: not a station file; it is larger than {_MAX_BYTES // 10**6} MB")
+    text = read_text(path)
+    try:
+        return StationConfig.build(_parse(text), path.absolute().parent, text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def station_text(config: StationConfig) -> str:
+    return config.text or tomli_w.dumps(config.values())
+
+
+def save_station(config: StationConfig, path: Path) -> None:
+    """Replace the file in one step, so that a failure leaves the old one."""
+    draft = path.with_name(f"{path.name}.new")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.write_text(station_text(config), encoding="utf-8")
+        draft.replace(path)
+    except OSError as error:
+        raise StorageError(f"{path}: cannot be saved: {error.strerror}") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    lines = [_as_toml(number, line) for number, line in enumerate(re.split("\r\n|\r|\n", text), 1)]
+    first_key = next((index for index, line in enumerate(lines) if re.match(r"[^#]*[=\[]", line)), len(lines))
+    lines[:first_key] = [""] * first_key  # a title typed above the keys
+    try:
+        return tomllib.loads("\n".join(lines))
+    except RecursionError:
+        raise InputError("not a station file: its brackets nest too deeply") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = lines[int(place[1]) - 1].strip()[:80] if place else ""
+        hint = "; write a Windows path in single quotes, as 'D:\\data'" if "\\" in line else ""
+        raise InputError(f"not valid TOML: {error}{line and f': {line!r}'}{hint}") from None
+
+
+def _as_toml(number: int, line: str) -> str:
+    """Mend what people type that TOML forbids, where it has only one reading."""
+    if found := _DECIMAL_COMMA.fullmatch(line):
+        value = found["value"]
+        if _MAYBE_THOUSANDS.fullmatch(value):
+            readings = f"{value.replace(',', '.')} or {value.replace(',', '')}"
+            raise InputError(f"line {number}: {value} could mean {readings}; write one of those")
+        return found["key"] + value.replace(",", ".")
+    if found := _BOOLEAN.fullmatch(line):
+        return found["key"] + found["value"].lower()
+    return line

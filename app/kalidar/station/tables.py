@@ -1,0 +1,199 @@
+"""The tables of a station file. A key is in SI units unless its name ends in another unit."""
+
+import datetime
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, get_args
+
+import pydantic
+
+from kalidar.model.settings import Settings, setting
+
+_REQUIRED = ...
+_NETWORK_PORT = re.compile(r"(socket|rfc2217)://[^/:?\s]+:(\d{1,5})")
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+def _printable(text: str) -> str:
+    if re.search(r"[\x00-\x1f]", text):
+        raise ValueError("holds a control character; write a Windows path in single quotes, as 'D:\\temp'")
+    return text.strip()
+
+
+def _check_port(port: str) -> str:
+    network = _NETWORK_PORT.fullmatch(port.lower())
+    if network and 0 < int(network[2]) < 65536:
+        return port.lower()
+    if not port or "://" in port:
+        raise ValueError(
+            "should be a serial port (COM3, /dev/ttyUSB0), socket://HOST:PORT or rfc2217://HOST:PORT"
+        )
+    return port
+
+
+def _time_of_day(value: Any) -> Any:
+    if isinstance(value, str):
+        parts = re.fullmatch(r"(\d{1,2}):(\d\d)(?::(\d\d))?", value.strip())
+        if parts and value.strip() in ("24:00", "24:00:00"):
+            return datetime.time(0)
+        if parts:
+            return datetime.time(*(int(part or 0) for part in parts.groups()))
+    if not isinstance(value, datetime.time):
+        raise ValueError('should be a UTC time of day, such as "18:30"')
+    return value
+
+
+_AnyCase = pydantic.BeforeValidator(_lower)
+Text = Annotated[str, pydantic.AfterValidator(_printable)]
+Port = Annotated[Text, pydantic.AfterValidator(_check_port)]
+TimeOfDay = Annotated[datetime.time, pydantic.BeforeValidator(_time_of_day)]
+Line = Literal["on", "off"]
+Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
+WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
+
+
+class Table(Settings):
+    """Keys are taken in any letter case."""
+
+    @pydantic.model_validator(mode="before")
+    @classmethod
+    def _lower_keys(cls, values: Any) -> Any:
+        return lower_keys(values) if isinstance(values, Mapping) else values
+
+
+def lower_keys(values: Mapping[Any, Any]) -> dict[str, Any]:
+    lowered: dict[str, Any] = {}
+    for key, value in values.items():
+        if str(key).lower() in lowered:
+            raise ValueError(f"has the key {key!r} twice")
+        lowered[str(key).lower()] = value
+    return lowered
+
+
+class SiteTable(Table):
+    altitude: float = setting(0.0, "Height of the lidar above sea level", unit="m", ge=-500, le=3e4)
+    latitude: float | None = setting(None, "North of the equator", unit="°", ge=-90, le=90)
+    longitude: float | None = setting(None, "East of Greenwich", unit="°", ge=-180, le=360)
+    zenith: float = setting(0.0, "Angle of the beam from the vertical", unit="°", ge=0, le=180)
+    sounding: Text | None = setting(None, "Sounding file to use in place of the standard atmosphere")
+
+
+class DeviceTable(Table):
+    driver: Annotated[str, _AnyCase] = setting(_REQUIRED, "The kind of device")
+    port: Port = setting(_REQUIRED, "Serial port, or socket://HOST:PORT")
+    baud: int | None = setting(None, "Line speed, if not the device's usual one", ge=50, le=4_000_000)
+    identity: Text | None = setting(
+        None, "Text that the device's identity must hold, such as its serial number"
+    )
+
+
+class LaserTable(DeviceTable):
+    """What is left out stays as it is set in the laser."""
+
+    rate: float | None = setting(None, "Pulse rate", unit="Hz", gt=0)
+    lamp_energy: float | None = setting(None, "Electrical energy of a flash", unit="J", gt=0)
+    qswitch_delay_us: int | None = setting(None, "Delay from flash to Q-switch", unit="µs", gt=0)
+
+
+class SeedTable(DeviceTable):
+    tuning_pm_per_v: float = setting(
+        _REQUIRED, "Change of wavelength with piezo voltage, with its sign", unit="pm/V"
+    )
+
+    @pydantic.field_validator("tuning_pm_per_v")
+    @classmethod
+    def _not_zero(cls, value: float) -> float:
+        if not value:
+            raise ValueError("should not be 0")
+        return value
+
+
+class DetectorTable(DeviceTable):
+    gates: int = setting(2000, "Gates in a profile", ge=16, le=32768)
+    gate_width: float = setting(7.5, "Range covered by a gate", unit="m", gt=0, le=1000)
+    shots: int = setting(600, "Shots in a profile, per memory or line", ge=1, le=65000)
+
+
+class CeilometerTable(DeviceTable):
+    poll_interval: float | None = setting(
+        None, "Time between polls; left out, it sends unasked", unit="s", gt=0
+    )
+
+
+class InputTable(Table):
+    """One input of the detector, and the photomultiplier that feeds it."""
+
+    input_range_mv: float = setting(500.0, "Full scale of the analog input", unit="mV", gt=0)
+    discriminator_mv: float = setting(
+        -3.2, "Pulse height that counts as a photon", unit="mV", ge=-300, le=300
+    )
+    voltage: float | None = setting(
+        None, "High voltage, on the supply's output of this number", unit="V", ge=0
+    )
+
+
+class ChannelTable(Table):
+    wavelength_nm: float = setting(_REQUIRED, "Wavelength of the light received", unit="nm", ge=200, le=12000)
+    mode: Annotated[Literal["analog", "photon_counting"], _AnyCase] = setting(_REQUIRED, "Detector mode")
+    input: int = setting(0, "Licel recorder or oscilloscope channel", ge=0, le=15)
+    memory: Annotated[Literal["a", "b"], _AnyCase] = setting("a", "Licel memory")
+    role: Annotated[Line | None, _AnyCase] = setting(None, "The channel's part in a DIAL pair")
+    corrections: dict[str, Any] = setting({}, "Calibrations: dead_time, zero_bin, dark, overlap, ...")
+
+
+class WavelengthTable(Table):
+    medium: Annotated[Literal["air", "vacuum"], _AnyCase] = setting(_REQUIRED, "How the targets are given")
+    on_nm: float = setting(_REQUIRED, "On-line target", unit="nm", ge=200, le=12000)
+    off_nm: float | None = setting(None, "Off-line target", unit="nm", ge=200, le=12000)
+    tolerance_pm: float = setting(0.2, "Detuning that still counts as locked", unit="pm", gt=0, le=1000)
+
+
+class LimitsTable(Table):
+    """Nothing beyond these is sent to a device, whoever asks."""
+
+    voltage: float | None = setting(None, "Highest photomultiplier voltage", unit="V", gt=0, le=8000)
+    voltage_ramp: float = setting(50.0, "Fastest change of that voltage", unit="V/s", ge=1, le=500)
+    current_ua: float = setting(1000.0, "Current at which a high-voltage supply trips", unit="µA", gt=0)
+    rate: float | None = setting(None, "Highest pulse rate", unit="Hz", gt=0)
+    lamp_energy: float | None = setting(None, "Highest flash energy", unit="J", gt=0)
+    count_rate_mhz: float = setting(100.0, "Count rate that is reported as saturation", unit="MHz", gt=0)
+
+
+class RetrievalTable(Table):
+    """Any further key is one of the method's settings."""
+
+    model_config = pydantic.ConfigDict(extra="allow")
+
+    method: Annotated[str | None, _AnyCase] = setting(None, "The method, if it is not the table's name")
+    channels: tuple[str, ...] = setting((), "One channel, or on-line then off-line")
+
+    @pydantic.field_validator("channels", mode="before")
+    @classmethod
+    def _split(cls, value: Any) -> Any:
+        return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+
+
+class RecordingTable(Table):
+    folder: Text | None = setting(None, "Where the window records")
+    fallback_folder: Text | None = setting(None, "Where recording carries on if the first folder fails")
+    rollover: Annotated[Literal["hour", "day"], _AnyCase] = setting("day", "When a new file starts, in UTC")
+    status_folder: Text | None = setting(None, "Where to keep a quicklook and a status file for a web page")
+
+
+class WindowTable(Table):
+    """A measurement window. One that ends before it starts runs through midnight."""
+
+    start: TimeOfDay = setting(_REQUIRED, "UTC")
+    end: TimeOfDay = setting(_REQUIRED, "UTC")
+    days: tuple[Annotated[Weekday, _AnyCase], ...] = setting(
+        WEEKDAYS, "Days on which it starts", min_length=1
+    )
+
+    @pydantic.model_validator(mode="after")
+    def _has_length(self) -> Self:
+        if self.start == self.end != datetime.time(0):
+            raise ValueError('should not end when it starts; a whole day is "00:00" to "24:00"')
+        return self
