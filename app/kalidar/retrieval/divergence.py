@@ -1,0 +1,46 @@
+"""Noticing from its innovations that a filter has lost track."""
+
+import numpy as np
+
+from kalidar.model.arrays import Floats
+from kalidar.model.estimate import Estimate
+from kalidar.model.flags import Flag
+from kalidar.model.state import Stateful
+
+RESTART_NOTICE = "the filter diverged and was restarted"
+
+
+class DivergenceMonitor(Stateful):
+    """A filter has diverged when a large share of its innovations stays far out, profile after profile.
+
+    A share is used because a cloud's edge throws a few gates far out without harm to the rest.
+    """
+
+    carried = ("_bad_in_a_row",)
+
+    def __init__(self, limit_sigma: float = 5.0, share: float = 0.3, patience: int = 3) -> None:
+        self._limit_sigma = limit_sigma
+        self._share = share
+        self._patience = patience
+        self._bad_in_a_row = 0
+
+    def diverged(self, normalised_innovation: Floats) -> bool:
+        """Take one profile's innovations, NaN where there was no sample. After True it starts afresh."""
+        size = np.abs(normalised_innovation[~np.isnan(normalised_innovation)])
+        if len(size):
+            bad = np.mean(size > self._limit_sigma) > self._share
+            self._bad_in_a_row = self._bad_in_a_row + 1 if bad else 0
+        if self._bad_in_a_row < self._patience and not np.isinf(size).any():
+            return False
+        self.reset()
+        return True
+
+    def reset(self) -> None:
+        self._bad_in_a_row = 0
+
+
+def mark_restarted(estimate: Estimate) -> Estimate:
+    """Say so in the way that the engine turns into an alarm."""
+    estimate.flags |= Flag.DIVERGED.bit
+    estimate.notice = RESTART_NOTICE
+    return estimate
