@@ -1,0 +1,1 @@
+"""Logs of the serial messages that ceilometers send."""

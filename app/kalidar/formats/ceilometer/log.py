@@ -1,0 +1,87 @@
+"""What all ceilometer logs share: find each header, decode or count the message, go on at the next."""
+
+import math
+import re
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from kalidar.errors import InputError
+from kalidar.formats.ceilometer.stamps import last_stamp_s
+from kalidar.formats.gates import gate_centres_m
+from kalidar.formats.pointing import usual_zenith_deg
+from kalidar.formats.reading import read_bytes
+from kalidar.formats.text import as_narrow_bytes
+from kalidar.formats.wording import counted, skipped_remark
+from kalidar.model.flags import TraceFlag
+from kalidar.model.profile import Profile, Trace
+from kalidar.model.setup import Channel, Mode, Setup, Site
+from kalidar.model.source import Recording
+from kalidar_instruments.cl31.message import DamagedMessage
+
+CHANNEL_ID = "beta_att"
+ALARM_FLAGS = {"W": TraceFlag.INSTRUMENT_WARNING.value, "A": TraceFlag.INSTRUMENT_ALARM.value}
+_LONGEST_MESSAGE = 1 << 16
+
+
+class Layout(NamedTuple):
+    """Messages that agree in this can stand in one array."""
+
+    instrument: str
+    unit_id: str
+    gates: int
+    gate_width_m: float
+
+
+class Record(NamedTuple):
+    layout: Layout
+    trace: Trace
+    housekeeping: dict[str, float]
+
+
+def read_log(
+    path: Path, header: re.Pattern[bytes], decode: Callable[[bytes], Record], wavelength_nm: float
+) -> Recording:
+    """`decode` is given the bytes from one header to the next, and may raise DamagedMessage."""
+    data = as_narrow_bytes(read_bytes(path))
+    starts = [match.start() for match in header.finditer(data)]
+    profiles: defaultdict[Layout, list[Profile]] = defaultdict(list)
+    causes: Counter[str] = Counter()
+    previous = 0
+    for start, end in pairwise([*starts, len(data)]):
+        try:
+            layout, trace, housekeeping = decode(data[start : min(end, start + _LONGEST_MESSAGE)])
+        except DamagedMessage as damage:
+            causes[str(damage)] += 1
+        else:
+            time_s = last_stamp_s(data, previous, start)
+            profiles[layout].append(Profile(time_s, {CHANNEL_ID: trace}, math.nan, 0, housekeeping))
+        previous = start
+    if not profiles:
+        why = "".join(f"; {remark}" for remark in skipped_remark(causes, "message"))
+        raise InputError(f"this ceilometer log holds no complete message with a profile{why}")
+    layout = max(profiles, key=lambda layout: len(profiles[layout]))
+    kept = profiles.pop(layout)
+    for other, left_out in profiles.items():
+        causes[f"from {_describe(other)}, unlike the rest"] = len(left_out)
+    remarks = skipped_remark(causes, "message") + _empty_profiles_remark(kept)
+    return Recording(_setup(layout, wavelength_nm, kept), kept, remarks, causes.total())
+
+
+def _describe(layout: Layout) -> str:
+    return f"{layout.instrument} unit {layout.unit_id} with {layout.gates} gates of {layout.gate_width_m:g} m"
+
+
+def _empty_profiles_remark(profiles: Sequence[Profile]) -> list[str]:
+    signals = (profile.traces[CHANNEL_ID].signal for profile in profiles)
+    empty = sum(1 for signal in signals if not signal[0] and not signal.any())
+    return [f"zero in every gate: {counted(empty, 'profile')}"] if empty else []
+
+
+def _setup(layout: Layout, wavelength_nm: float, profiles: Sequence[Profile]) -> Setup:
+    range_m = gate_centres_m(layout.gates, layout.gate_width_m)
+    details = {"unit_id": layout.unit_id}
+    channel = Channel(CHANNEL_ID, wavelength_nm, Mode.ATTENUATED_BACKSCATTER, range_m, details=details)
+    return Setup((channel,), Site(zenith_deg=usual_zenith_deg(profiles)), layout.instrument)

@@ -1,0 +1,1 @@
+"""Licel transient recorders: raw binary files and their text export."""

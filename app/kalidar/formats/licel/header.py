@@ -1,0 +1,163 @@
+"""The text header that Licel's binary files and text exports share."""
+
+import math
+import re
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import lru_cache
+
+from kalidar.errors import InputError
+from kalidar.formats import limits
+from kalidar.formats.clock import utc_seconds
+from kalidar.formats.text import decode
+from kalidar.model.setup import Site
+
+_STAMP = r"(\d\d)/(\d\d)/(\d{4})\s+(\d\d?):(\d\d):(\d\d)"
+_LOCATION_LINE = re.compile(rf"(.*?){_STAMP}\s+{_STAMP}(.*)")
+_LONGEST_LINE = 1024
+# Beyond this, an angle is far more likely an elevation than a zenith angle.
+_STEEPEST_ZENITH_DEG = 60.0
+
+
+class DataType(IntEnum):
+    ANALOG = 0
+    PHOTON = 1
+
+
+@dataclass(frozen=True)
+class Dataset:
+    id: str
+    active: bool
+    data_type: int  # a DataType, or a code for squared sums, power meters or overflow flags
+    laser: int
+    bins: int
+    voltage_v: float
+    bin_width_m: float
+    wavelength_nm: float
+    polarization: str
+    bin_shift: float
+    adc_bits: int
+    shots: int
+    level: float  # analog: input range in V; photon counting: discriminator level
+
+
+@dataclass(frozen=True)
+class Header:
+    site: Site
+    start_s: float
+    stop_s: float
+    housekeeping: dict[str, float]
+    datasets: tuple[Dataset, ...]
+    remarks: list[str]
+    size: int  # bytes, up to the end of the last dataset line
+
+
+def starts_with_header(head: bytes) -> bool:
+    lines = head[: 2 * _LONGEST_LINE].split(b"\n", 2)
+    return len(lines) > 1 and bool(_LOCATION_LINE.match(lines[1].decode("latin-1")))
+
+
+def parse_header(data: bytes) -> Header:
+    _, position = _next_line(data, 0)
+    location_line, position = _next_line(data, position)
+    laser_line, position = _next_line(data, position)
+    location = _LOCATION_LINE.match(decode(location_line).strip())
+    try:
+        count = int(laser_line.split()[4])
+    except (IndexError, ValueError):
+        count = None
+    if location is None or count is None:
+        raise InputError("the first three lines of its Licel header are damaged")
+    limits.check_count(count, limits.CHANNELS, "datasets")
+    datasets = []
+    for _ in range(count):
+        line, position = _next_line(data, position)
+        datasets.append(_parse_dataset(line))
+    name, *stamps, geometry = location.groups()
+    site, housekeeping, remarks = _parse_geometry(name.strip(), geometry)
+    start_s, stop_s = _seconds(stamps[:6]), _seconds(stamps[6:])
+    return Header(site, start_s, stop_s, housekeeping, tuple(datasets), remarks, position)
+
+
+def _next_line(data: bytes, start: int) -> tuple[bytes, int]:
+    end = data.find(b"\n", start, start + _LONGEST_LINE)
+    if end < 0:
+        ended = len(data) < start + _LONGEST_LINE
+        raise InputError(
+            "it is truncated inside its Licel header" if ended else "its Licel header is damaged"
+        )
+    return data[start:end], end + 1
+
+
+def _seconds(stamp: list[str]) -> float:
+    day, month, year, hour, minute, second = map(int, stamp)
+    return utc_seconds(year, month, day, hour, minute, second)
+
+
+def _number(text: str | bytes) -> float:
+    """Some acquisition programs write the decimal comma of their PC's locale."""
+    number = float((text if isinstance(text, str) else text.decode("latin-1")).replace(",", "."))
+    if not math.isfinite(number):
+        raise ValueError(text)
+    return number
+
+
+def _parse_geometry(name: str, text: str) -> tuple[Site, dict[str, float], list[str]]:
+    fields = text.split('"')[0].split()
+    try:
+        altitude_m, longitude_deg, latitude_deg, angle_deg = map(_number, fields[:4])
+    except ValueError:
+        raise InputError("line 2 of its Licel header lacks the altitude, position or angle") from None
+    remarks = []
+    if abs(latitude_deg) > 90 >= abs(longitude_deg):
+        latitude_deg, longitude_deg = longitude_deg, latitude_deg
+        remarks.append("longitude and latitude are swapped in the header, and were put right")
+    zenith_deg = abs(angle_deg)
+    if zenith_deg > _STEEPEST_ZENITH_DEG:
+        zenith_deg = abs(90 - zenith_deg)
+        remarks.append(
+            f"the header's angle of {angle_deg:g}° was taken as an elevation, "
+            f"so the beam is {zenith_deg:g}° from the zenith"
+        )
+    elif zenith_deg:
+        remarks.append(f"the header's angle of {angle_deg:g}° was taken as measured from the zenith")
+    housekeeping = {"zenith_deg": zenith_deg}
+    for key, field in zip(
+        ("azimuth_deg", "ground_temperature_c", "ground_pressure_hpa"), fields[4:], strict=False
+    ):
+        try:
+            housekeeping[key] = _number(field)
+        except ValueError:
+            break  # free text follows
+    return Site(name, altitude_m, zenith_deg, latitude_deg, longitude_deg), housekeeping, remarks
+
+
+@lru_cache(maxsize=1024)  # a run repeats the same few lines in every file
+def _parse_dataset(line: bytes) -> Dataset:
+    fields = line.split(b'"')[0].decode("latin-1").split()
+    try:
+        wavelength, _, polarization = fields[7].rpartition(".") if "." in fields[7] else (fields[7], "", "o")
+        dataset = Dataset(
+            id=re.sub(r"\W", "_", fields[15], flags=re.ASCII),
+            active=int(fields[0]) != 0,
+            data_type=int(fields[1]),
+            laser=int(fields[2]),
+            bins=int(fields[3]),
+            voltage_v=_number(fields[5]),
+            bin_width_m=_number(fields[6]),
+            wavelength_nm=_number(wavelength),
+            polarization=polarization.lower(),
+            bin_shift=_number(fields[10]) + _number(fields[11]) / 1000,
+            adc_bits=int(fields[12]),
+            shots=int(fields[13]),
+            level=_number(fields[14]),
+        )
+    except (IndexError, ValueError):
+        shown = line.strip()[:80].decode("ascii", errors="replace")
+        raise InputError(f"a dataset line of its Licel header is damaged: {shown!r}") from None
+    limits.check_count(dataset.bins, limits.GATES, f"bins in {dataset.id}")
+    if dataset.data_type == DataType.ANALOG:
+        limits.check_count(dataset.adc_bits, 32, f"ADC bits in {dataset.id}")
+    if dataset.bin_width_m <= 0 or not 0 <= dataset.shots < 2**31:
+        raise InputError(f"its Licel header gives {dataset.id} an impossible bin width or number of shots")
+    return dataset
