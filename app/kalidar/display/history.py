@@ -1,0 +1,208 @@
+"""The last day of a live run, in a fixed amount of memory.
+
+Recent profiles are all kept. Older ones thin out in proportion to their age, so a plot of the last
+minute, hour or day always finds hundreds of them. The recording holds the rest.
+"""
+
+import itertools
+import math
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from kalidar.correction.preview import range_corrected
+from kalidar.display.timeline import Timeline
+from kalidar.display.track import FLAGS, SIGNAL, Track, TrackId, blank
+from kalidar.model.arrays import Floats, Numbers
+from kalidar.model.estimate import Estimate
+from kalidar.model.flags import TraceFlag
+from kalidar.model.plan import Job, Plan
+from kalidar.model.profile import Profile
+from kalidar.model.setup import Channel, Setup
+
+_KEPT_S = 86400.0
+_FEWEST_ROWS, _MOST_ROWS = 200, 2000
+_serials = itertools.count()
+
+
+@dataclass(frozen=True, eq=False, slots=True)
+class _Row:
+    """One profile, or what stands for several."""
+
+    first_s: float
+    last_s: float
+    per_gate: Mapping[str, Numbers]
+    per_profile: Mapping[str, float]
+    profiles: int = 1
+    serial: int = field(default_factory=_serials.__next__)
+
+
+@dataclass(frozen=True, eq=False)
+class _LiveTrack(Track):
+    rows: tuple[_Row, ...]
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        first_s = np.array([row.first_s for row in self.rows])
+        return Timeline.of(first_s, np.array([row.last_s for row in self.rows]))
+
+    def serials(self, rows: Numbers) -> Numbers:
+        return np.array([self.rows[row].serial for row in rows.tolist()], np.int64)
+
+    def read(self, variable: str, rows: Numbers, gates: slice) -> Numbers:
+        table = blank(variable, (len(rows), len(self.range_m[gates])))
+        for line, row in zip(table, rows.tolist(), strict=True):
+            if (values := self.rows[row].per_gate.get(variable)) is not None:
+                line[: len(values[gates])] = values[gates]
+        return table
+
+    def read_per_profile(self, name: str, rows: Numbers) -> Floats:
+        return np.array([self.rows[row].per_profile.get(name, math.nan) for row in rows.tolist()])
+
+
+class _Store:
+    """The rows of one track."""
+
+    def __init__(self, track_id: TrackId, channel: Channel) -> None:
+        self.id, self.channel = track_id, channel
+        self.rows: list[_Row] = []
+        self.row_bytes = 0
+        self._gates = 0
+        self._variables: dict[str, None] = {}
+        self._per_profile: dict[str, None] = {}
+        self._lineage = object()
+        self._snapshot: Track | None = None
+
+    def append(self, row: _Row, capacity: int) -> None:
+        self.rows.append(row)
+        self._variables |= {name: None for name in row.per_gate if name != FLAGS}
+        self._per_profile |= dict.fromkeys(row.per_profile)
+        self._gates = max(self._gates, *map(len, row.per_gate.values()))
+        self.row_bytes = max(self.row_bytes, sum(values.nbytes for values in row.per_gate.values()))
+        if len(self.rows) > capacity:
+            self.rows = _thinned(self.rows, int(0.92 * capacity), average=not self.id.is_product)
+        self._snapshot = None
+
+    def snapshot(self) -> Track:
+        if self._snapshot is None:
+            range_m = self.channel.range_m[: self._gates]
+            names = tuple(self._variables), tuple(self._per_profile)
+            self._snapshot = _LiveTrack(
+                self.id, self.channel, range_m, *names, tuple(self.rows), lineage=self._lineage
+            )
+        return self._snapshot
+
+
+class History:
+    """Engine threads add to it; any thread may take its tracks, which then stay as they are."""
+
+    def __init__(self, budget_bytes: int = 100_000_000) -> None:
+        self._budget_bytes = budget_bytes
+        self._lock = threading.Lock()
+        self._stores: dict[TrackId, _Store] = {}
+        self._jobs: tuple[Job, ...] = ()
+        self.setup: Setup | None = None
+        self.gains: dict[str, Floats] = {}  # each dense filter's latest Kalman gain
+        self.version = 0  # rises with every change
+
+    def set_setup(self, setup: Setup) -> None:
+        """Call it before the first profile and at each change. Unchanged channels keep their past."""
+        with self._lock:
+            self.setup = setup
+            self._match_stores()
+
+    def set_plan(self, plan: Plan) -> None:
+        """Say which products will come, and from which channels."""
+        with self._lock:
+            self._jobs = plan.jobs
+            self._match_stores()
+
+    def add_profile(self, profile: Profile) -> None:
+        for name, trace in profile.traces.items():
+            store = self._stores.get(TrackId(name, False))
+            if store is None or trace.flags & TraceFlag.DAMAGED or trace.shots == 0:
+                continue
+            shots = None if trace.shots is None else np.array([trace.shots])
+            signal = range_corrected(store.channel, trace.signal[np.newaxis], shots)[0]
+            self._append(store, profile.time_s, {SIGNAL: signal.astype(np.float32)}, {})
+
+    def add_estimates(self, time_s: float, estimates: Mapping[str, Estimate]) -> None:
+        """`time_s` is the stamp of the profile that they answer, however long ago that came."""
+        for name, estimate in estimates.items():
+            if (store := self._stores.get(TrackId(name, True))) is None:
+                continue
+            with np.errstate(over="ignore"):
+                per_gate = {key: values.astype(np.float32) for key, values in estimate.per_gate.items()}
+            if estimate.gain is not None:
+                self.gains = self.gains | {name: estimate.gain}
+            self._append(
+                store, time_s, {**per_gate, FLAGS: estimate.flags.copy()}, dict(estimate.per_profile)
+            )
+
+    def tracks(self) -> dict[TrackId, Track]:
+        """Those that hold a profile."""
+        with self._lock:
+            return {key: store.snapshot() for key, store in self._stores.items() if store.rows}
+
+    def _append(
+        self, store: _Store, time_s: float, per_gate: dict[str, Numbers], per_profile: dict[str, float]
+    ) -> None:
+        with self._lock:
+            row_bytes = max(sum(each.row_bytes for each in self._stores.values()), 1)
+            capacity = min(max(self._budget_bytes // row_bytes, _FEWEST_ROWS), _MOST_ROWS)
+            store.append(_Row(time_s, time_s, per_gate, per_profile), capacity)
+            self.version += 1
+
+    def _match_stores(self) -> None:
+        channels = {channel.id: channel for channel in self.setup.channels} if self.setup else {}
+        wanted = {TrackId(name, False): channel for name, channel in channels.items()}
+        for job in self._jobs:
+            if job.channels[0] in channels:
+                wanted[TrackId(job.name, True)] = channels[job.channels[0]]
+        old = self._stores
+        self._stores = {
+            key: old[key] if key in old and old[key].channel.matches(channel) else _Store(key, channel)
+            for key, channel in wanted.items()
+        }
+        self.gains = {name: gain for name, gain in self.gains.items() if TrackId(name, True) in wanted}
+        self.version += 1
+
+
+def _thinned(rows: list[_Row], most: int, average: bool) -> list[_Row]:
+    """At most `most` rows, by joining neighbours that share a time bin; the bins widen with age."""
+    time_s = np.array([row.first_s for row in rows])
+    if not np.isfinite(time_s[-5:]).any():
+        return rows[-most:]
+    # The median, so that one wild stamp does not make all the others look old.
+    age_s = np.abs(np.nanmedian(time_s[-5:]) - time_s)
+    kept = np.flatnonzero(age_s <= _KEPT_S)
+    rows, time_s, age_s = [rows[index] for index in kept], time_s[kept], np.maximum(age_s[kept], 1e-3)
+    starts = np.arange(len(rows))
+    bins_per_age = float(most)
+    while len(starts) > most and bins_per_age > 1:
+        width_s = 2 ** np.floor(np.log2(age_s / bins_per_age))
+        starts = np.flatnonzero(np.diff(np.floor(time_s / width_s) * width_s, prepend=np.nan) != 0)
+        bins_per_age *= 0.93
+    bounds = itertools.pairwise([*starts[-most:].tolist(), len(rows)])
+    return [rows[low] if high - low == 1 else _joined(rows[low:high], average) for low, high in bounds]
+
+
+def _joined(rows: list[_Row], average: bool) -> _Row:
+    """Signals are averaged. Of a product the last stands for all: an average would not match its error."""
+    per_gate, counts = rows[-1].per_gate, [row.profiles for row in rows]
+    if average:
+        signals = np.array([row.per_gate[SIGNAL] for row in rows])
+        weights = np.isfinite(signals) * np.array(counts, np.float32)[:, np.newaxis]
+        with np.errstate(invalid="ignore"):
+            per_gate = {SIGNAL: np.nansum(signals * weights, axis=0) / weights.sum(axis=0)}
+    return replace(
+        rows[-1],
+        first_s=min(row.first_s for row in rows),
+        last_s=max(row.last_s for row in rows),
+        per_gate=per_gate,
+        profiles=sum(counts),
+        serial=next(_serials),
+    )

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+
+from kalidar.display.colours import Scale, robust_scale
+from kalidar.display.frame import View, frame_of
+from kalidar.model.plan import Plan
+from tests.display.scenes import CHANNEL, PRODUCT, T0, add, history_of, setup_of
+
+
+def test_a_long_run_keeps_a_true_gapless_day_in_a_fixed_number_of_rows():
+    times = T0 + 20.0 * np.arange(9000)
+    tracks = history_of(times, budget_bytes=20_000).tracks()
+    assert len(tracks[CHANNEL].timeline) <= 20_000 // (16 + 16 + 8)
+    assert tracks[CHANNEL].timeline.start_s[0] > times[-1] - 1.1 * 86400
+    for key, variable in ((CHANNEL, "signal"), (PRODUCT, "backscatter")):
+        frame = frame_of(tracks[key], [variable], View((times[-1] - 80000, times[-1])))
+        shown_s = T0 + 20 * frame.values[variable][:, 0].astype(float)
+        age_s = times[-1] - frame.time_edges_s[:-1]
+        assert np.all(np.abs(shown_s - frame.time_edges_s[:-1]) < 100 + 0.03 * age_s)
+    recent = tracks[CHANNEL].timeline.start_s[-40:]
+    np.testing.assert_array_equal(recent, times[-40:])
+
+
+def test_tracks_that_were_taken_do_not_change():
+    history = history_of([T0])
+    before = history.tracks()[CHANNEL]
+    add(history, T0 + 1, np.ones(4))
+    assert (len(before.timeline), len(history.tracks()[CHANNEL].timeline)) == (1, 2)
+
+
+def test_only_what_changed_starts_afresh():
+    history = history_of([T0])
+    history.set_setup(setup_of([5, 15, 25, 35]))
+    assert set(history.tracks()) == {CHANNEL, PRODUCT}
+    history.set_plan(Plan())
+    assert set(history.tracks()) == {CHANNEL}
+    history.set_setup(setup_of([10, 30]))
+    assert not history.tracks()
+
+
+def test_a_wild_value_does_not_set_the_colours():
+    values = np.linspace(1, 2, 5000).reshape(50, 100)
+    values[3, 3], values[4, 4], values[5] = 1e30, np.inf, np.nan
+    scale = robust_scale(values, "temperature")
+    assert (scale.low, scale.high) == pytest.approx((1, 2), abs=0.03)
+
+
+@pytest.mark.parametrize("log", [False, True])
+@pytest.mark.parametrize("fill", [np.nan, 0.0, -4.0, 7.0])
+def test_flat_and_empty_pictures_get_a_usable_scale(fill, log):
+    scale = robust_scale(np.full((3, 3), fill), "backscatter", log)
+    assert scale.low < scale.high
+    assert scale.low > 0 or not scale.log
+
+
+def test_colour_indices_keep_zero_for_no_value():
+    values = np.array([np.nan, -5, 1, 10, 100, np.inf], np.float32)
+    assert Scale(1, 100, log=True).indices(values).tolist() == [0, 1, 1, 128, 255, 255]
