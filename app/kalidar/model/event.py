@@ -20,3 +20,12 @@ class Event:
     source: str  # "laser", "disk", a product's name; alarms from one source replace each other
     message: str
     time_s: float = field(default_factory=time.time)
+
+
+@dataclass(frozen=True)
+class BadPeriod:
+    """A stretch of time that the operator does not trust. The raw data stay as they are."""
+
+    start_s: float
+    end_s: float
+    reason: str = ""

@@ -1,6 +1,6 @@
 """How profiles are to be processed. A session stores its plans, so that replay gives the live result."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pydantic
@@ -9,6 +9,7 @@ from kalidar.model.corrections import Corrections
 from kalidar.model.settings import Settings, setting
 from kalidar.model.setup import Site
 from kalidar.model.sounding import Sounding
+from kalidar.model.state import State
 
 _FROZEN = pydantic.ConfigDict(frozen=True, defer_build=True)
 
@@ -37,6 +38,7 @@ class Job(pydantic.BaseModel):
     channels: tuple[str, ...]  # one, or on-line then off-line
     settings: dict[str, Any] = {}  # JSON values, checked by the method's Settings
     corrections: dict[str, Any] = {}  # replace the channels' own, for this product alone
+    smooth: bool = False  # offline only: use later profiles too
 
 
 class Plan(pydantic.BaseModel):
@@ -50,3 +52,12 @@ class Plan(pydantic.BaseModel):
     def corrections_for(self, job: Job, channel_id: str) -> Corrections:
         own = self.corrections.get(channel_id, Corrections())
         return Corrections.parse(dict(own) | job.corrections) if job.corrections else own
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """A plan, and the row from which it was in force."""
+
+    first_row: int
+    plan: Plan
+    state: State | None = None  # the filters' memory at that row; empty for a cold start, None to carry on

@@ -1,0 +1,84 @@
+"""Writes one group under a session's /products."""
+
+import json
+import math
+from collections import defaultdict
+
+import h5py
+import numpy as np
+
+from kalidar._version import __version__
+from kalidar.model.arrays import Floats
+from kalidar.model.estimate import Estimate
+from kalidar.model.flags import Flag
+from kalidar.model.plan import Job
+from kalidar.model.quantities import describe
+from kalidar.storage import layout
+from kalidar.storage.columns import Curtain, Series, describe_dataset, write_scale
+from kalidar.storage.raw_writer import ProfileGroup
+
+_NEVER_RETRIEVED = Flag.NO_ANSWER | Flag.SKIPPED
+
+
+class ProductWriter:
+    def __init__(self, group: h5py.Group, range_m: Floats) -> None:
+        self.group = group
+        self._range_m = range_m
+        self._flags: Curtain | None = None
+        self._per_gate: dict[str, Curtain] = {}
+        self._per_profile: dict[str, Series] = defaultdict(Series)
+        self._gain: Floats | None = None
+
+    def describe(self, job: Job) -> None:
+        """The attributes give the latest settings; /processing holds the earlier ones."""
+        self.group.attrs.update(
+            method=job.method,
+            settings=json.dumps(job.settings),
+            channels=",".join(job.channels),
+            processing="smoothed" if job.smooth else "live",
+            software_version=__version__,
+        )
+
+    def add(self, row: int, estimate: Estimate) -> None:
+        self._flag_curtain(len(estimate.flags)).put(row, estimate.flags)
+        for name, values in estimate.per_gate.items():
+            self._curtain(name, len(values)).put(row, values)
+        for name, value in estimate.per_profile.items():
+            self._per_profile[name].put(row, value)
+        if estimate.gain is not None:
+            self._gain = estimate.gain
+
+    def finish(self, group: ProfileGroup) -> None:
+        flags = self._flag_curtain(1)
+        range_m = write_scale(self.group, "range", self._range_m[: flags.gates], layout.RANGE_ATTRIBUTES)
+        group.describe(flags.finish(group.rows, flags.gates), range_m, **layout.flag_attributes(Flag))
+        for name, curtain in self._per_gate.items():
+            group.describe(curtain.finish(group.rows, flags.gates), range_m, **_attributes(name))
+        for name, series in self._per_profile.items():
+            group.write(name, series.first(group.rows), **_attributes(name))
+        if self._gain is not None:
+            self._write_gain(self._gain)
+
+    def _flag_curtain(self, gates: int) -> Curtain:
+        if self._flags is None:
+            self._flags = Curtain(self.group, "flags", gates, np.uint16, _NEVER_RETRIEVED, compress=True)
+        return self._flags
+
+    def _curtain(self, name: str, gates: int) -> Curtain:
+        if name not in self._per_gate:
+            # Noisy floats shrink by a fifth at best, and compressing them takes longer than retrieving them.
+            self._per_gate[name] = Curtain(self.group, name, gates, np.float32, math.nan, compress=False)
+        return self._per_gate[name]
+
+    def _write_gain(self, gain: Floats) -> None:
+        scales = [
+            write_scale(self.group, name, np.arange(size, dtype=np.int32), {})
+            for name, size in zip(("gain_state", "gain_sample"), gain.shape, strict=True)
+        ]
+        dataset = self.group.create_dataset("kalman_gain", data=gain.astype(np.float32))
+        describe_dataset(dataset, {"long_name": "Kalman gain at the last profile, thinned"}, *scales)
+
+
+def _attributes(variable: str) -> dict[str, str]:
+    quantity = describe(variable)
+    return {"long_name": quantity.label, "units": quantity.unit}
