@@ -1,0 +1,1 @@
+"""The default method: a filter that picks its own resolution in range and time, gate by gate."""

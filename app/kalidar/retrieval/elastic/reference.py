@@ -1,0 +1,106 @@
+"""Where the clear air is: the operator's window, or one found in the latest profiles."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from kalidar.errors import InputError
+from kalidar.model.arrays import Floats
+from kalidar.model.state import Stateful
+from kalidar.retrieval.elastic.average import variance_of_sums
+from kalidar.retrieval.elastic.path import Path, Ratio
+from kalidar.retrieval.elastic.rayleigh_fit import SHAPE_TOLERANCE, UNFIT, Window
+
+_BLOCK_M = 250.0
+_WINDOW_BLOCKS = 6
+_LOWEST_M = 2000.0  # below this, incomplete overlap and a mixed layer can pass for clean air
+_LEAST_SNR = 10.0
+_WORST_MISFIT = 2.5
+_UNSEEN_PARTICLES = 0.05  # the share of backscatter that particles may have in a window that looks clean
+_MEMORY_PROFILES = 64
+_SEARCH_EVERY = 32
+
+
+def given_window(path: Path, reference_m: tuple[float, float]) -> Window:
+    start, stop = np.searchsorted(path.range_m, reference_m)
+    if stop - start < 2:
+        raise InputError(
+            f"reference={reference_m[0]:g}:{reference_m[1]:g} holds fewer than two gates; "
+            f"this channel's gates run from {path.range_m[0]:g} to {path.range_m[-1]:g} m"
+        )
+    return Window(int(start), int(stop))
+
+
+class ReferenceSearch(Stateful):
+    """Keeps a running mean of the signal in blocks, and now and then looks through it for clean air.
+
+    Particles can only raise the system constant that a window implies. So among the windows that have the
+    molecular shape and enough signal, the best is the one with the lowest upper limit on that constant.
+    """
+
+    carried = ("_sums", "_count", "_first_block")
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._block_gates = max(round(_BLOCK_M / path.gate_width_m), 1)
+        blocks = path.gates // self._block_gates
+        self._starts = self._block_gates * np.arange(blocks)
+        self._gates = blocks * self._block_gates
+        self._sums = np.zeros((4, blocks))  # discounted: weight, value, variance, the background's variance
+        self._count = 0
+        self._first_block = -1
+
+    @property
+    def window(self) -> Window | None:
+        if self._first_block < 0:
+            return None
+        start = self._first_block * self._block_gates
+        return Window(start, start + _WINDOW_BLOCKS * self._block_gates)
+
+    def add(self, ratio: Ratio) -> None:
+        if len(self._starts) < _WINDOW_BLOCKS:
+            return
+        value, usable = self._blocks(ratio.value), self._blocks((ratio.flags & UNFIT) == 0) == 1
+        variance = self._blocks(ratio.noise_floor) + self._blocks(ratio.noise_gain) * np.maximum(value, 0.0)
+        variance *= variance_of_sums(ratio.noise_correlation) / self._block_gates
+        keep = 1 - 1 / _MEMORY_PROFILES
+        self._sums *= np.array([[keep], [keep], [keep**2], [keep**2]])
+        self._sums += usable * np.array(
+            [usable, value, variance, np.full(len(value), ratio.background_variance)]
+        )
+        self._count += 1
+        at_power_of_two = self._count & (self._count - 1) == 0
+        if at_power_of_two or self._count % _SEARCH_EVERY == 0:
+            self._search(value)
+
+    def _blocks(self, per_gate: np.ndarray) -> Floats:
+        return np.add.reduceat(per_gate[: self._gates], self._starts, dtype=float) / self._block_gates
+
+    def _search(self, latest: Floats) -> None:
+        with np.errstate(all="ignore"):  # blocks without data are NaN, and fail every comparison
+            value = self._sums[1] / self._sums[0]
+            level, error, clean = self._fit_every_window(value)
+            middles = self._starts[: len(level)] + _WINDOW_BLOCKS * self._block_gates // 2
+            per_block = self._blocks(self._path.weight) * self._block_gates
+            loss = np.cumsum(per_block * np.where(np.isfinite(value), value, latest))
+            decay = self._path.decay[middles]
+            margin = decay * (2 * error + _UNSEEN_PARTICLES * level)
+            limit = decay * level + loss[_WINDOW_BLOCKS // 2 - 1 :][: len(level)] + margin
+        clean &= self._path.range_m[self._starts[: len(level)]] >= _LOWEST_M
+        if not clean.any():
+            return  # the last window stays: each profile's own fit tells whether it still serves
+        best, current = int(np.argmin(np.where(clean, limit, np.inf))), self._first_block
+        if current < 0 or not clean[current] or limit[best] < limit[current] - 0.5 * margin[current]:
+            self._first_block = best
+
+    def _fit_every_window(self, value: Floats) -> tuple[Floats, Floats, np.ndarray]:
+        """Level, its error, and whether it looks like clean air, for the window that starts at each block."""
+        variance, background_variance = self._sums[2:] / self._sums[0] ** 2
+        shared = np.sqrt(background_variance) * self._blocks(self._path.per_power)
+        values, variances, shared = sliding_window_view(
+            np.array([value, variance, shared]), _WINDOW_BLOCKS, 1
+        )
+        level = values.mean(axis=1)
+        error = np.sqrt(variances.mean(axis=1) / _WINDOW_BLOCKS + shared.mean(axis=1) ** 2)
+        spread = variances.mean(axis=1) + (0.5 * SHAPE_TOLERANCE * level) ** 2
+        misfit = values.var(axis=1, ddof=1) / spread
+        return level, error, (level > _LEAST_SNR * error) & (misfit < _WORST_MISFIT)

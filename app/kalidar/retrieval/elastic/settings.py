@@ -1,0 +1,26 @@
+"""The settings of the two-component inversion."""
+
+import pydantic
+
+from kalidar.model.settings import Curve, Interval, Settings, setting
+
+
+class InversionSettings(Settings):
+    lidar_ratio: Curve = setting(
+        Curve.of(50.0), "Particle extinction over backscatter; it may vary with range", unit="sr"
+    )
+    reference: Interval | None = setting(None, "Range window free of particles", unit="m")
+    calibration: float | None = setting(
+        None, "System constant, for profiles without a clear-air reference", gt=0, advanced=True
+    )
+    lidar_ratio_uncertainty: float = setting(
+        0.2, "Relative uncertainty of the lidar ratio, for the systematic error", ge=0, le=1, advanced=True
+    )
+    max_range: float = setting(20000.0, "Farthest range to retrieve", unit="m", gt=0, advanced=True)
+
+    @pydantic.field_validator("lidar_ratio")
+    @classmethod
+    def _check_lidar_ratio(cls, curve: Curve) -> Curve:
+        if not all(1 <= value <= 300 for _, value in curve.root):
+            raise ValueError("should lie between 1 and 300 sr")
+        return curve

@@ -1,0 +1,99 @@
+"""The calibration rule: which level a profile is solved from, and what the operator is told about it."""
+
+import math
+
+from kalidar.atmosphere.beam import Beam
+from kalidar.model.estimate import Estimate
+from kalidar.model.flags import Flag
+from kalidar.model.setup import Mode
+from kalidar.model.state import Stateful
+from kalidar.retrieval.elastic.inversion import AT_THE_LIDAR, Anchor, Filtered, invert
+from kalidar.retrieval.elastic.path import Path, Ratio
+from kalidar.retrieval.elastic.rayleigh_fit import Fit, Window
+from kalidar.retrieval.elastic.reference import ReferenceSearch, given_window
+from kalidar.retrieval.elastic.settings import InversionSettings
+
+CLOUDED_MISFIT = 10.0  # a window this far from the molecular shape has a layer in it
+_SOUND_SNR, _USABLE_SNR, _LAST_RESORT_SNR = 10.0, 3.0, 1.0
+_CLOUD_BACKSCATTER = 2e-5  # 1/(m sr); beyond a cloud the assumed lidar ratio spoils the system constant
+_STALE_S = 6 * 3600.0
+_CEILOMETER_NM = 800.0  # beyond this, clean air returns too little to better a factory calibration
+
+_FORWARD = "no clear-air reference: integrated forward from the system constant"
+_WEAK = "the reference window is noisy or not free of particles"
+_UNCALIBRATED = "no clear-air reference and no system constant yet: set reference or calibration"
+
+
+class Solver(Stateful):
+    """Solves from the Rayleigh fit where there is one, and else forward from the system constant.
+
+    That constant is the given one; else 1 for attenuated backscatter; else that of the latest sound fit.
+    """
+
+    carried = ("_search", "_fitted_constant", "_fitted_variance", "_fitted_time_s")
+
+    def __init__(self, settings: InversionSettings, beam: Beam) -> None:
+        self.path = Path(settings, beam)
+        self._uncertainty = settings.lidar_ratio_uncertainty
+        calibrated = beam.channel.mode is Mode.ATTENUATED_BACKSCATTER
+        self._constant = settings.calibration or (1.0 if calibrated else None)
+        self._given = given_window(self.path, settings.reference) if settings.reference else None
+        ceilometer = calibrated and beam.channel.wavelength_nm > _CEILOMETER_NM
+        searches = not (settings.reference or settings.calibration or ceilometer)
+        self._search = ReferenceSearch(self.path) if searches else None
+        self._fitted_constant = self._fitted_variance = self._fitted_time_s = math.nan
+
+    def find_window(self, ratio: Ratio) -> Window | None:
+        """The reference window. Call it once per profile, with that profile's own ratio."""
+        if self._search is None:
+            return self._given
+        self._search.add(ratio)
+        return self._search.window
+
+    def solve(self, time_s: float, ratio: Filtered, window: Window | None, fit: Fit | None) -> Estimate:
+        forward = self._forward_anchor(time_s)
+        if window and fit:
+            snr = fit.level / math.sqrt(fit.variance)
+            usable = snr > _USABLE_SNR and fit.misfit < CLOUDED_MISFIT
+            if usable or (forward is None and snr > _LAST_RESORT_SNR):
+                return self._from_reference(time_s, ratio, window, fit, weak=not usable or snr < _SOUND_SNR)
+        if forward is None:
+            return Estimate.unanswered(self.path.gates, Flag.WEAK_REFERENCE, _UNCALIBRATED)
+        estimate = invert(self.path, ratio, forward, self._uncertainty)
+        estimate.per_profile = {
+            "calibration": forward.level,
+            "calibration_error": math.sqrt(forward.variance),
+        }
+        estimate.notice = _FORWARD
+        return estimate
+
+    def _forward_anchor(self, time_s: float) -> Anchor | None:
+        if self._constant:
+            return Anchor(AT_THE_LIDAR, self._constant, 0.0, int(Flag.FORWARD))
+        if math.isnan(self._fitted_constant):
+            return None
+        stale = abs(time_s - self._fitted_time_s) > _STALE_S
+        flags = Flag.FORWARD | (Flag.WEAK_REFERENCE if stale else 0)
+        return Anchor(AT_THE_LIDAR, self._fitted_constant, self._fitted_variance, flags)
+
+    def _from_reference(
+        self, time_s: float, ratio: Filtered, window: Window, fit: Fit, weak: bool
+    ) -> Estimate:
+        path, gate = self.path, window.middle
+        anchor = Anchor(gate, fit.level, fit.variance, int(Flag.WEAK_REFERENCE) if weak else 0)
+        estimate = invert(path, ratio, anchor, self._uncertainty)
+        decay = float(path.decay[gate])
+        constant, variance = fit.level * decay + path.loss_to(gate, ratio.value), fit.variance * decay**2
+        estimate.per_profile = {
+            "calibration": constant,
+            "calibration_error": math.sqrt(variance),
+            "reference_bottom": float(path.range_m[window.start]),
+            "reference_top": float(path.range_m[window.stop - 1]),
+        }
+        if weak:
+            estimate.notice = _WEAK
+        elif math.isnan(self._fitted_constant) or not (
+            (estimate.per_gate["backscatter"][:gate] > _CLOUD_BACKSCATTER).any()
+        ):
+            self._fitted_constant, self._fitted_variance, self._fitted_time_s = constant, variance, time_s
+        return estimate
