@@ -50,6 +50,9 @@ def _search_folder(folder: Path, found: Found) -> bool:
             strays.append(entry.name)
         except InputError as error:
             found.failed.append(str(error))
+    if not all(kind.generic for _, kind in files):
+        strays += [path.name for path, kind in files if kind.generic]
+        files = [(path, kind) for path, kind in files if not kind.generic]
     if strays:
         found.remarks.append(f"{folder}: ignored {counted(len(strays), 'other file')} ({some_of(strays)})")
     if not files:

@@ -6,7 +6,7 @@ MIB = 1 << 20
 
 FILE_BYTES = 2048 * MIB  # a day of CL31 messages at 2 s and 5 m is 330 MiB
 TEXT_BYTES = 128 * MIB  # tables, soundings and station files
-ARRAY_BYTES = 2048 * MIB  # what a netCDF file's signals may unpack to
+ARRAY_BYTES = 1024 * MIB  # what one netCDF variable may unpack to; a CL61 day at 5 s is 216 MiB
 GATES = 1_000_000
 CHANNELS = 256
 

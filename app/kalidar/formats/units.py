@@ -20,14 +20,15 @@ class Unit:
     scale: float
     offset: float = 0.0
     spellings: tuple[str, ...] = ()
-    common: bool = True  # a rare unit is taken only where it is stated
+    common: bool = True  # a rare unit must be stated, or be the only one that fits
 
     def to_si(self, values: Floats) -> Floats:
         return values * self.scale + self.offset
 
 
+METRE = Unit("m", Kind.LENGTH, 1.0, spellings=("meter", "meters", "metre", "metres", "gpm", "masl", "magl"))
 UNITS = (
-    Unit("m", Kind.LENGTH, 1.0, spellings=("meter", "meters", "metre", "metres", "gpm", "masl", "magl")),
+    METRE,
     Unit("km", Kind.LENGTH, 1e3, spellings=("kilometer", "kilometers", "kilometre", "kilometres")),
     Unit("ft", Kind.LENGTH, 0.3048, spellings=("feet",), common=False),
     Unit("Pa", Kind.PRESSURE, 1.0, spellings=("pascal",)),

@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 FOOT_M = 0.3048
 BACKSCATTER_STEP = 1e-8  # 1/(m sr) for one count at a scale of 100 %
 
+END_OF_HEADER = rb"(?=\x02|\^B|[ \t]*[\r\n])"  # STX as sent, spelled out or dropped
 # Unit id, software level, message number, subclass.
-HEADER = re.compile(rb"CL([0-9A-Za-z])(\d{3})([12])(\d)(?=\x02|\^B|[ \t]*[\r\n])")
+HEADER = re.compile(rb"CL([0-9A-Za-z])(\d{3})([12])(\d)" + END_OF_HEADER)
 _TRAILER = re.compile(rb"(?:\x03|\^C)?([0-9A-Fa-f]{4})")
 _HEIGHTS_IN_METRES = 0x80
 _SUBCLASSES_WITHOUT_PROFILE = (5, 8)
@@ -133,14 +134,18 @@ def decode_heights(fields: list[bytes], in_metres: bool) -> tuple[float, ...]:
     return tuple([decode_reading(field) * unit_m for field in fields])
 
 
+def decode_hex(digits: bytes) -> bytes:
+    try:
+        return binascii.unhexlify(digits)
+    except binascii.Error:
+        raise DamagedMessage("profile not in hex") from None
+
+
 def decode_profile(digits: bytes, gates: int) -> NDArray[np.int32]:
     """Five hex digits a gate, as 20-bit two's complement."""
     if gates < 1 or len(digits) != 5 * gates:
         raise DamagedMessage("profile of the wrong length")
-    try:
-        packed = binascii.unhexlify(digits + b"00000" * (gates % 2))
-    except binascii.Error:
-        raise DamagedMessage("profile not in hex") from None
+    packed = decode_hex(digits + b"00000" * (gates % 2))
     # Five bytes hold two gates: the top 20 bits of bytes 0-3, and the low 20 bits of bytes 1-4.
     pairs = len(packed) // 5
     counts = np.empty(2 * pairs, np.int32)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 from kalidar.errors import InputError
 from kalidar.formats.ceilometer.stamps import last_stamp_s
 from kalidar.formats.gates import gate_centres_m
-from kalidar.formats.pointing import usual_zenith_deg
 from kalidar.formats.reading import read_bytes
+from kalidar.formats.siting import usual_zenith_deg
 from kalidar.formats.text import as_narrow_bytes
 from kalidar.formats.wording import counted, skipped_remark
 from kalidar.model.flags import TraceFlag
@@ -44,7 +44,7 @@ class Record(NamedTuple):
 def read_log(
     path: Path, header: re.Pattern[bytes], decode: Callable[[bytes], Record], wavelength_nm: float
 ) -> Recording:
-    """`decode` is given the bytes from one header to the next, and may raise DamagedMessage."""
+    """`decode` is given the bytes from one header to the next, and raises ValueError if they are damaged."""
     data = as_narrow_bytes(read_bytes(path))
     starts = [match.start() for match in header.finditer(data)]
     profiles: defaultdict[Layout, list[Profile]] = defaultdict(list)
@@ -53,8 +53,8 @@ def read_log(
     for start, end in pairwise([*starts, len(data)]):
         try:
             layout, trace, housekeeping = decode(data[start : min(end, start + _LONGEST_MESSAGE)])
-        except DamagedMessage as damage:
-            causes[str(damage)] += 1
+        except ValueError as damage:
+            causes[str(damage) if isinstance(damage, DamagedMessage) else "unreadable fields"] += 1
         else:
             time_s = last_stamp_s(data, previous, start)
             profiles[layout].append(Profile(time_s, {CHANNEL_ID: trace}, math.nan, 0, housekeeping))

@@ -138,7 +138,7 @@ def _parse_dataset(line: bytes) -> Dataset:
     try:
         wavelength, _, polarization = fields[7].rpartition(".") if "." in fields[7] else (fields[7], "", "o")
         dataset = Dataset(
-            id=re.sub(r"\W", "_", fields[15], flags=re.ASCII),
+            id=fields[15],
             active=int(fields[0]) != 0,
             data_type=int(fields[1]),
             laser=int(fields[2]),

@@ -1,10 +1,10 @@
 """From a Licel header and its values to channels and a profile."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 
+from kalidar.formats.channel_ids import distinct_ids
 from kalidar.formats.gates import gate_centres_m
 from kalidar.formats.licel.header import Dataset, DataType, Header
 from kalidar.model.arrays import Numbers
@@ -18,10 +18,8 @@ _MODES: dict[int, Mode] = {DataType.ANALOG: Mode.ANALOG, DataType.PHOTON: Mode.P
 def make_recording(header: Header, signals: Sequence[Numbers], instrument: str) -> Recording:
     """`signals` holds one array for each dataset, in the unit of its mode and in its stored type."""
     channels, traces = [], {}
-    seen: Counter[str] = Counter()
-    for dataset, signal in zip(header.datasets, signals, strict=True):
-        seen[dataset.id] += 1
-        channel_id = dataset.id if seen[dataset.id] == 1 else f"{dataset.id}_{seen[dataset.id]}"
+    ids = distinct_ids(dataset.id for dataset in header.datasets)
+    for channel_id, dataset, signal in zip(ids, header.datasets, signals, strict=True):
         channels.append(_channel(dataset, channel_id, signal.dtype))
         if dataset.active and dataset.shots:
             traces[channel_id] = Trace(signal, dataset.shots)

@@ -1,0 +1,1 @@
+"""Instruments that write netCDF-3 or netCDF-4."""

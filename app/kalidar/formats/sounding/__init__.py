@@ -1,0 +1,5 @@
+"""Radiosonde ascents: Wyoming listings and tables of height, pressure and temperature."""
+
+from kalidar.formats.sounding.reader import read_sounding
+
+__all__ = ["read_sounding"]

@@ -1,0 +1,118 @@
+"""A plain table of range and signal columns."""
+
+import math
+import re
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from kalidar.errors import InputError
+from kalidar.formats import limits
+from kalidar.formats.channel_ids import distinct_ids
+from kalidar.formats.options import ReadOptions
+from kalidar.formats.reading import UnknownFormat
+from kalidar.formats.sounding.columns import is_sounding
+from kalidar.formats.tables.range_axis import split_off_range
+from kalidar.formats.tables.table import Column, looks_like_table, parse_table
+from kalidar.formats.text import decode, load_text
+from kalidar.formats.wording import some_of
+from kalidar.model.arrays import Floats
+from kalidar.model.profile import Profile, Trace
+from kalidar.model.setup import Channel, Mode, Setup
+from kalidar.model.source import Recording
+
+IS_A_SOUNDING = "it is a sounding, not a lidar signal; give it with --sounding"
+_STATISTICS = re.compile(r"(?i)mean|average|avg|median|std|sigma|err|uncertain|variance|sum|total")
+_MODE_WORDS = {
+    Mode.RANGE_CORRECTED: {"rcs", "corrected", "pr2"},
+    Mode.ATTENUATED_BACKSCATTER: {"attenuated", "att"},
+    Mode.ANALOG: {"mv"},
+    Mode.PHOTON_COUNTING: {"count", "counts"},
+}
+_PROFILE_STEMS = ("profile", "prof", "shot", "run", "scan", "t", "time")
+_MOST_LIKELY_CHANNELS = 12  # a table with more columns that look alike is taken to hold profiles
+
+
+def matches(path: Path, head: bytes) -> bool:
+    return looks_like_table(decode(head).rstrip("\0"))
+
+
+def read(path: Path, options: ReadOptions) -> Recording:
+    table = parse_table(load_text(path))
+    if options.mode is None and is_sounding(table):
+        raise UnknownFormat(IS_A_SOUNDING)
+    range_m, columns = split_off_range(table, options)
+    limits.check_count(len(range_m), limits.GATES, "gates")
+    remarks = table.remarks + _gate_remarks(range_m, rows=len(table.columns[0].values))
+    series = [column for column in columns if not _STATISTICS.search(column.heading)] or columns
+    if options.columns == "profiles" or (options.columns is None and _look_like_profiles(series)):
+        if len(series) < len(columns):
+            remarks.append(f"left out {some_of([c.label for c in columns if c not in series])}")
+        if options.columns is None:
+            remarks.append(
+                f"its {len(series)} signal columns were taken as profiles (else set columns=channels)"
+            )
+        channels = [_channel("signal", series, range_m, options, remarks)]
+        profiles = [Profile(_time_s(column), {"signal": Trace(column.values)}) for column in series]
+    else:
+        limits.check_count(len(columns), limits.CHANNELS, "channels")
+        if options.columns is None and len(columns) > 1:
+            remarks.append(
+                f"its {len(columns)} signal columns were taken as channels (else set columns=profiles)"
+            )
+        named = dict(
+            zip(distinct_ids(c.heading or f"column_{c.position}" for c in columns), columns, strict=True)
+        )
+        channels = [_channel(name, [column], range_m, options, remarks) for name, column in named.items()]
+        profiles = [Profile(math.nan, {name: Trace(column.values) for name, column in named.items()})]
+    return Recording(
+        Setup(tuple(channels), instrument="Table"), profiles, list(dict.fromkeys(remarks)), table.skipped
+    )
+
+
+def _gate_remarks(range_m: Floats, rows: int) -> list[str]:
+    remarks = [f"rows without a range were left out: {rows - len(range_m)}"] if rows > len(range_m) else []
+    steps_m = np.diff(range_m)
+    if steps_m.max() > 1.5 * steps_m.min():
+        remarks.append(f"its gates are uneven, from {steps_m.min():g} to {steps_m.max():g} m apart")
+    return remarks
+
+
+def _time_s(column: Column) -> float:
+    """A heading may be an ISO time; without a zone it is UTC."""
+    try:
+        stamp = datetime.fromisoformat(column.heading if ":" in column.heading else "")
+    except ValueError:
+        return math.nan
+    return stamp.replace(tzinfo=stamp.tzinfo or UTC).timestamp()
+
+
+def _look_like_profiles(columns: list[Column]) -> bool:
+    if not any(math.isnan(_time_s(column)) for column in columns):
+        return True
+    stems = {re.sub(r"[\W_]*\d+$", "", column.heading.lower()) for column in columns}
+    if len(stems) > 1 or len(columns) < 2:
+        return False
+    return stems.pop() in _PROFILE_STEMS or len(columns) > _MOST_LIKELY_CHANNELS
+
+
+def _channel(
+    name: str, columns: list[Column], range_m: Floats, options: ReadOptions, remarks: list[str]
+) -> Channel:
+    stated = re.search(r"(?i)(\d{3,5}(?:\.\d+)?)[ _]*nm", columns[0].heading)
+    mode = options.mode or _evident_mode(columns, remarks)
+    # float64 holds counts exactly up to 9e15, and NaN for a missing cell.
+    return Channel(name, float(stated[1]) if stated else 0.0, mode, range_m, "float64")
+
+
+def _evident_mode(columns: list[Column], remarks: list[str]) -> Mode:
+    for mode, words in _MODE_WORDS.items():
+        if words.intersection(columns[0].words):
+            return mode
+    values = np.concatenate([column.values for column in columns])
+    if np.any((values < 0) | (values % 1 > 0)):
+        modes = ", ".join(mode for mode in Mode if mode is not Mode.AUXILIARY)
+        raise InputError(f"this table does not say what {columns[0].label} holds; set mode to one of {modes}")
+    remarks.append("whole, positive numbers were taken as photon counts (else set mode)")
+    return Mode.PHOTON_COUNTING
