@@ -19,7 +19,7 @@ from kalidar.display.track import FLAGS, SIGNAL, Track, TrackId, blank
 from kalidar.model.arrays import Floats, Numbers
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import TraceFlag
-from kalidar.model.plan import Job, Plan
+from kalidar.model.plan import Plan
 from kalidar.model.profile import Profile
 from kalidar.model.setup import Channel, Setup
 
@@ -97,16 +97,15 @@ class _Store:
 
 
 class History:
-    """Engine threads add to it; any thread may take its tracks, which then stay as they are."""
+    """A `Feed`. Engine threads add to it; any thread may take its tracks, which then stay as they are."""
 
     def __init__(self, budget_bytes: int = 100_000_000) -> None:
         self._budget_bytes = budget_bytes
         self._lock = threading.Lock()
         self._stores: dict[TrackId, _Store] = {}
-        self._jobs: tuple[Job, ...] = ()
         self.setup: Setup | None = None
+        self.plan = Plan()
         self.gains: dict[str, Floats] = {}  # each dense filter's latest Kalman gain
-        self.version = 0  # rises with every change
 
     def set_setup(self, setup: Setup) -> None:
         """Call it before the first profile and at each change. Unchanged channels keep their past."""
@@ -117,7 +116,7 @@ class History:
     def set_plan(self, plan: Plan) -> None:
         """Say which products will come, and from which channels."""
         with self._lock:
-            self._jobs = plan.jobs
+            self.plan = plan
             self._match_stores()
 
     def add_profile(self, profile: Profile) -> None:
@@ -154,12 +153,11 @@ class History:
             row_bytes = max(sum(each.row_bytes for each in self._stores.values()), 1)
             capacity = min(max(self._budget_bytes // row_bytes, _FEWEST_ROWS), _MOST_ROWS)
             store.append(_Row(time_s, time_s, per_gate, per_profile), capacity)
-            self.version += 1
 
     def _match_stores(self) -> None:
         channels = {channel.id: channel for channel in self.setup.channels} if self.setup else {}
         wanted = {TrackId(name, False): channel for name, channel in channels.items()}
-        for job in self._jobs:
+        for job in self.plan.jobs:
             if job.channels[0] in channels:
                 wanted[TrackId(job.name, True)] = channels[job.channels[0]]
         old = self._stores
@@ -168,7 +166,6 @@ class History:
             for key, channel in wanted.items()
         }
         self.gains = {name: gain for name, gain in self.gains.items() if TrackId(name, True) in wanted}
-        self.version += 1
 
 
 def _thinned(rows: list[_Row], most: int, average: bool) -> list[_Row]:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QDialog, QFileDialog, QMessageBox, QWidget
+from PySide6.QtWidgets import QDialog, QFileDialog, QMessageBox, QScrollArea, QWidget
 
 _last_folder = ""
 
@@ -95,3 +95,18 @@ def _show_chooser(dialog: QFileDialog, then: Callable[[list[Path]], object]) -> 
     dialog.filesSelected.connect(chosen)
     show_dialog(dialog)
     return dialog
+
+
+def fit_to_screen(window: QWidget, width: int, height: int) -> None:
+    """This size, or as much of it as the screen has room for."""
+    room = window.screen().availableSize()
+    window.resize(min(width, room.width() - 16), min(height, room.height() - 48))
+
+
+def scrolling(content: QWidget) -> QScrollArea:
+    """So that a small screen clips nothing."""
+    area = QScrollArea()
+    area.setFrameShape(QScrollArea.Shape.NoFrame)
+    area.setWidgetResizable(True)
+    area.setWidget(content)
+    return area

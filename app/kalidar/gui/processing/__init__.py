@@ -1,0 +1,1 @@
+"""The Processing dock, which edits a plan."""

@@ -1,0 +1,1 @@
+"""Recordings in the window: opening, playing, reprocessing and exporting them."""
