@@ -62,7 +62,7 @@ def recognise(path: Path) -> Format:
 def _describe_foreign(head: bytes) -> str:
     if head.startswith(_ARCHIVE_MARKS):
         return "it is a compressed archive or a spreadsheet; unpack it, or save it as CSV"
-    return f"it is in none of the formats that Kalidar reads ({', '.join(each.name for each in FORMATS)})"
+    return "it is neither a lidar or ceilometer file that Kalidar knows, nor a table with rows of numbers"
 
 
 def read_file(path: Path, options: ReadOptions, known_format: Format | None = None) -> Recording:

@@ -67,7 +67,7 @@ def read_log(
     for other, left_out in profiles.items():
         causes[f"from {_describe(other)}, unlike the rest"] = len(left_out)
     remarks = skipped_remark(causes, "message") + _empty_profiles_remark(kept)
-    return Recording(_setup(layout, wavelength_nm, kept), kept, remarks, causes.total())
+    return Recording(ceilometer_setup(layout, wavelength_nm, kept), kept, remarks, causes.total())
 
 
 def _describe(layout: Layout) -> str:
@@ -80,7 +80,7 @@ def _empty_profiles_remark(profiles: Sequence[Profile]) -> list[str]:
     return [f"zero in every gate: {counted(empty, 'profile')}"] if empty else []
 
 
-def _setup(layout: Layout, wavelength_nm: float, profiles: Sequence[Profile]) -> Setup:
+def ceilometer_setup(layout: Layout, wavelength_nm: float, profiles: Sequence[Profile]) -> Setup:
     range_m = gate_centres_m(layout.gates, layout.gate_width_m)
     details = {"unit_id": layout.unit_id}
     channel = Channel(CHANNEL_ID, wavelength_nm, Mode.ATTENUATED_BACKSCATTER, range_m, details=details)

@@ -9,7 +9,7 @@ from kalidar.model.profile import Trace
 from kalidar.model.source import Recording
 from kalidar_instruments.cl31.message import HEADER, DamagedMessage, decode_message
 
-_WAVELENGTH_NM = 910.0
+WAVELENGTH_NM = 910.0
 
 
 def matches(path: Path, head: bytes) -> bool:
@@ -22,10 +22,10 @@ def has_logger_banner(path: Path, head: bytes) -> bool:
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
-    return read_log(path, HEADER, _decode, _WAVELENGTH_NM)
+    return read_log(path, HEADER, decode_record, WAVELENGTH_NM)
 
 
-def _decode(data: bytes) -> Record:
+def decode_record(data: bytes) -> Record:
     message = decode_message(data)
     measured = message.backscatter
     if measured is None:

@@ -15,7 +15,10 @@ _GROUPED = {
     mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{mark}]\d{{3}})+([{decimal}]\d*)?", re.ASCII)
     for mark, decimal in ((",", "."), (".", ","), (" '’", ".,"))
 }
-_SPELLINGS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u200b": None})
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
+_SPELLINGS = str.maketrans(
+    "−–\xa0\u202f\u2009０１２３４５６７８９．－＋", "--   0123456789.-+", "\u200b\u200e\u200f"
+)
 
 
 def tidy(cell: str) -> str:
@@ -29,7 +32,7 @@ def is_number(cell: str) -> bool:
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING or not cell.strip("/")
+    return cell.lower() in _MISSING or not cell.strip("/") or bool(_SPREADSHEET_ERROR.fullmatch(cell))
 
 
 def parse_columns(columns: Sequence[Sequence[str]], delimiter: str | None) -> list[Floats]:

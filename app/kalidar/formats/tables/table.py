@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from kalidar.errors import InputError
 from kalidar.formats import units
 from kalidar.formats.reading import UnknownFormat
 from kalidar.formats.tables import numbers
@@ -64,17 +65,17 @@ def parse_table(text: str) -> Table:
     lines = _lines(text)
     delimiter, _ = _best_delimiter(lines)
     rows = [_split(line, delimiter) for line in lines]
-    sample = [row for row in _spread(rows) if _share_of_numbers(row) >= 0.5]
+    sample = [
+        row
+        for row in _spread([row for row in rows if not _is_comment(row[0])])
+        if _share_of_numbers(row) >= 0.5
+    ]
     if not sample:
         raise UnknownFormat("it holds no table with two or more columns of numbers")
     width = Counter(map(len, reversed(sample))).most_common(1)[0][0]
     numeric = _numeric_positions([row for row in sample if len(row) == width])
     first = _first_data_row(rows, width, numeric)
-    body = [
-        row
-        for row in rows[first:]
-        if not row[0].startswith(tuple(_COMMENT_MARKS)) or numbers.is_missing(row[0])
-    ]
+    body = [row for row in rows[first:] if not _is_comment(row[0])]
     kept = [fitted for row in body if (fitted := _fit(row, width, numeric, delimiter, row is rows[-1]))]
     cells = [[row[position] for row in kept] for position in numeric]
     values = numbers.parse_columns(cells, delimiter)
@@ -93,6 +94,10 @@ def _split_joined_unit(heading: str) -> str:
 
 def _lines(text: str) -> list[str]:
     return [line for line in text.split("\n") if line.strip(' \t,;|"\xa0')]
+
+
+def _is_comment(text: str) -> bool:
+    return text.startswith(tuple(_COMMENT_MARKS)) and not numbers.is_missing(re.split(r"[\s,;]", text)[0])
 
 
 def _spread(items: Sequence[_Item]) -> Sequence[_Item]:
@@ -117,7 +122,7 @@ def _share_of_numbers(row: list[str]) -> float:
 
 def _best_delimiter(lines: list[str]) -> tuple[str | None, float]:
     """The one that gives the most numbers, and their mean share of a row."""
-    sample = _spread(lines) or [""]
+    sample = _spread([line for line in lines if not _is_comment(line)]) or [""]
     shares = {
         delimiter: sum(_share_of_numbers(_split(line, delimiter)) for line in sample) / len(sample)
         for delimiter in _DELIMITERS
@@ -133,14 +138,24 @@ def _numeric_positions(rows: list[list[str]]) -> list[int]:
         present = [cell for cell in cells if not numbers.is_missing(cell)]
         if present and 2 * sum(map(numbers.is_number, present)) >= len(present):
             positions.append(position)
+        elif (
+            present
+            and (with_unit := re.fullmatch(r"[-+\d.,]+ ?(\D+)", present[-1]))
+            and units.find(with_unit[1])
+        ):
+            raise InputError(f"cells such as {present[-1]!r} hold a unit; move it to the column's heading")
     return positions
 
 
 def _first_data_row(rows: list[list[str]], width: int, numeric: list[int]) -> int:
+    """Headings may be numbers, such as wavelengths, but the first of them is a word."""
     for index, row in enumerate(rows):
-        if numeric and len(row) == width:
-            cells = [row[position] for position in numeric]
-            if numbers.is_number(cells[0]) or (cells[0] == "" and _share_of_numbers(cells) == 1):
+        if numeric and len(row) == width and not _is_comment(row[0]):
+            first, *others = (row[position] for position in numeric)
+            is_damaged_number = numbers.is_missing(first) or bool(re.search(r"(?<!\w)\d", first))
+            if numbers.is_number(first) or (
+                is_damaged_number and others and all(map(numbers.is_number, others))
+            ):
                 return index
     raise UnknownFormat("it holds no table with two or more columns of numbers")
 
@@ -190,6 +205,5 @@ def _unreadable_remark(cells: list[list[str]], values: list[Floats]) -> list[str
     ]
     if not unreadable:
         return []
-    return [
-        f"{counted(len(unreadable), 'cell')} without a number taken as missing, such as {unreadable[0][:30]!r}"
-    ]
+    count = counted(len(unreadable), "cell")
+    return [f"{count} without a number taken as missing, such as {unreadable[0][:30]!r}"]
