@@ -29,8 +29,14 @@ ON_LINE_NM = 1e7 / 13010.8046  # the peak at the pressure of 1.4 km: 768.3802 nm
 LASER_WIDTH_HZ = 6e8  # FWHM of Igonin's (1992) laser: 0.02 1/cm, or 1.2 pm
 
 _STEP = 0.0025
-_GRID = _CENTRE + _STEP * np.arange(-256, 256)
-_TABULATED = 0.4  # further from the centre the wing is so smooth that broadening does not matter
+_GRID = _CENTRE + _STEP * np.arange(-160, 160)
+_TABULATED = 0.3  # further from the centre the wing is so smooth that broadening does not matter
+_CUBIC = np.linalg.inv(np.vander([-1, 0, 1, 2], increasing=True))  # four rows of a table to a polynomial
+
+
+def number_density(air: Air) -> Floats:
+    """O2 molecules per cubic metre."""
+    return _OXYGEN_SHARE * (1 - air.water_fraction) * air.number_density
 
 
 def absorption(wavelength_nm: float | Floats, air: Air) -> Floats:
@@ -45,7 +51,7 @@ def absorption(wavelength_nm: float | Floats, air: Air) -> Floats:
         _doppler_sigma(temperature_k, _OXYGEN_KG),
         _HALF_WIDTH_PER_ATM * atmospheres / warmth**_WIDTH_EXPONENT,
     )
-    return _OXYGEN_SHARE * (1 - air.water_fraction) * air.number_density * 1e-4 * strength_cm * shape_cm
+    return number_density(air) * 1e-4 * strength_cm * shape_cm
 
 
 def absorption_slope(wavelength_nm: float | Floats, air: Air) -> Floats:
@@ -103,8 +109,7 @@ class BroadenedPath:
             return narrow_passage(wavelength_nm, self._air, self._range_m)
         index, x = divmod((wavenumber - _GRID[0]) / _STEP, 1.0)
         rows = slice(int(index) - 1, int(index) + 3)
-        cubic = (x + 1) * x * (x - 1) * (x - 2)
-        weights = np.array([-1, 3, -3, 1]) / 6 * (cubic / (x - np.arange(-1, 3))) if x else np.eye(4)[1]
+        weights = x ** np.arange(4) @ _CUBIC
         particles, molecules = np.exp(weights @ self._log_transmission[:, rows])
         particle_slope, molecule_slope = weights @ self._slope[:, rows]
         particles, molecules = (1 - molecular_share) * particles, molecular_share * molecules

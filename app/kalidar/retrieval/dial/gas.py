@@ -1,0 +1,102 @@
+"""`dial-gas`: the number density of an absorbing gas. Optical depth is linear in it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kalidar.atmosphere import oxygen
+from kalidar.atmosphere.beam import Beam, path_integral
+from kalidar.errors import InputError
+from kalidar.model.arrays import Floats
+from kalidar.model.estimate import Estimate
+from kalidar.retrieval.dial.method import DialRetrieval, Measurement, to_estimate
+from kalidar.retrieval.dial.oxygen_model import LAPSE_HEIGHT_M, near_oxygen_line, prior_air
+from kalidar.retrieval.dial.oxygen_path import OxygenPath
+from kalidar.retrieval.dial.range_filter import Constant, solve
+from kalidar.retrieval.dial.settings import GasSettings
+
+_PRIOR_SCALE_ERROR = 1.0  # the whole prior may be off by its own size
+_TEMPERATURE_ERROR_K = 5.0  # of the prior, for the O2 line's strength
+
+
+@dataclass(frozen=True, eq=False)
+class _Prior:
+    density: Floats  # 1/m^3
+    depth: Floats  # the differential optical depth that goes with it
+    absorption: Floats  # what doubling the density adds, in 1/m
+    systematics: tuple[Constant, ...] = ()
+
+
+class DialGas(DialRetrieval[GasSettings]):
+    settings_type = GasSettings
+    carried = (*DialRetrieval.carried, "_oxygen")
+
+    def __init__(self, settings: GasSettings, *beams: Beam) -> None:
+        super().__init__(settings, *beams)
+        on, off = beams
+        self._range_m = on.range_m[: self.gates]
+        self._oxygen = None
+        if settings.cross_section is None:
+            if not near_oxygen_line(on.channel):
+                raise InputError("dial-gas needs the setting cross_section: on line minus off line, in m²")
+            self._oxygen = OxygenPath(settings, on, off, self.gates)
+        self._rayleigh_depth = np.zeros(self.gates)
+        if on.has_wavelength and off.has_wavelength:
+            difference = on.molecular_extinction - off.molecular_extinction
+            self._rayleigh_depth = path_integral(difference, on.range_m)[: self.gates]
+
+    def _retrieve(self, measurement: Measurement) -> Estimate:
+        if not self._oxygen:
+            return self._estimate(measurement, self._gas_prior(measurement))
+        share = self._oxygen.molecular_share(measurement)
+        expected = self._oxygen.expect(measurement, share)
+        air = prior_air(self.beam)
+        exponent = oxygen.absorption_slope(oxygen.ON_LINE_NM, air) / oxygen.absorption(oxygen.ON_LINE_NM, air)
+        temperature = Constant(_TEMPERATURE_ERROR_K * expected.per_kelvin, systematic=True)
+        prior = _Prior(
+            oxygen.number_density(air)[: self.gates],
+            expected.depth,
+            expected.slope / exponent[: self.gates],
+            (temperature, *expected.systematics),
+        )
+        estimate = self._estimate(measurement, prior)
+        self._oxygen.annotate(estimate, measurement, share)
+        return replace(estimate, notice=estimate.notice or "no cross_section is set, so the gas is O2")
+
+    def _gas_prior(self, measurement: Measurement) -> _Prior:
+        cross_section, stated = self.settings.cross_section or 0.0, self.settings.prior_density
+        density = stated.at(self._range_m) if stated else self.beam.air.number_density[: self.gates]
+        depth = path_integral(cross_section * density, self._range_m)
+        scale = 1.0 if stated else _fitted_scale(measurement, depth, self._rayleigh_depth)
+        return _Prior(scale * density, scale * depth + self._rayleigh_depth, scale * cross_section * density)
+
+    def _estimate(self, measurement: Measurement, prior: _Prior) -> Estimate:
+        settings = self.settings
+        trends = (np.ones(self.gates), self.beam.height_m[: self.gates] / LAPSE_HEIGHT_M)
+        constants = [
+            Constant(
+                path_integral(_PRIOR_SCALE_ERROR * trend * prior.absorption, self._range_m),
+                _PRIOR_SCALE_ERROR * trend / settings.spread,
+            )
+            for trend in trends
+        ]
+        problem = measurement.problem(
+            self.beam,
+            prior.depth,
+            settings.spread * prior.absorption,
+            settings.correlation_length,
+            [*constants, *prior.systematics],
+        )
+        solution = solve(problem, smooth=settings.estimator == "smoother")
+        return to_estimate(
+            "number_density", prior.density[measurement.span], settings.spread, problem, solution
+        )
+
+
+def _fitted_scale(measurement: Measurement, depth: Floats, other_depth: Floats) -> float:
+    """The multiple of `depth` that fits the measurement, or the least that would have shown, if that is more."""
+    usable = np.isfinite(measurement.ratio.depth)
+    centred = depth[usable] - depth[usable].mean()
+    weights = centred / np.sum(centred**2)
+    noise = np.sqrt(weights**2 @ measurement.ratio.variance[usable])
+    return float(max(abs(weights @ (measurement.ratio.depth - other_depth)[usable]), 3 * noise))
