@@ -14,16 +14,13 @@ from kalidar.model.arrays import Floats
 from kalidar.model.source import Recording
 
 _BIN_METRES_PER_MICROSECOND = 150.0  # Licel's widths are nominal: 7.5 m stands for 50 ns
+_ROW = re.compile(rb"\n[ \t]*-?\d+[.,]\d[-+\d.,eE \t]*\r?\n")
 _CONTROL_BYTE = re.compile(rb"[\x00-\x08]")
 
 
 def matches(path: Path, head: bytes) -> bool:
     """Binary sums are full of zero bytes. A file that ends at its header is a truncated binary one."""
-    if not starts_with_header(head) or _CONTROL_BYTE.search(head):
-        return False
-    return any(
-        len(line.split()) and not re.search(rb"[A-DF-Za-df-z]", line) for line in head.splitlines()[4:-1]
-    )
+    return starts_with_header(head) and not _CONTROL_BYTE.search(head) and bool(_ROW.search(head))
 
 
 def read(path: Path, options: ReadOptions) -> Recording:

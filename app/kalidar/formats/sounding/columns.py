@@ -66,6 +66,10 @@ class _Reading:
     choices: tuple[_Choice, ...]  # height, pressure, temperature
     imbalance: float
 
+    @property
+    def rarity(self) -> int:
+        return sum(not choice.unit.common for choice in self.choices)
+
     def __str__(self) -> str:
         return ", ".join(map(str, self.choices))
 
@@ -134,9 +138,13 @@ def _readings(table: Table, given: dict[Kind, Unit]) -> list[_Reading]:
             if imbalance < 0.25:
                 readings.append(_Reading(choices, imbalance))
     # Degrees Fahrenheit often give possible air too. They are a doubt only where they clearly fit better.
-    common = [each for each in readings if all(c.unit.common or c.stated for c in each.choices)]
-    to_beat = min((each.imbalance for each in common), default=math.inf)
-    return [each for each in readings if each in common or 2 * each.imbalance + 0.01 < to_beat]
+    return [
+        each
+        for each in readings
+        if all(
+            2 * each.imbalance + 0.01 < other.imbalance for other in readings if other.rarity < each.rarity
+        )
+    ]
 
 
 def _imbalance(height_m: Floats, pressure_pa: Floats, temperature_k: Floats, trusted: bool) -> float:
@@ -152,7 +160,8 @@ def _imbalance(height_m: Floats, pressure_pa: Floats, temperature_k: Floats, tru
         return math.inf
     if trusted:
         return 0.0
-    expected = np.cumsum(_HYDROSTATIC_K_PER_M * np.diff(height_m) / temperature_k[rows][1:])
+    layer_k = (temperature_k[rows[1:]] + temperature_k[rows[:-1]]) / 2
+    expected = np.cumsum(_HYDROSTATIC_K_PER_M * np.diff(height_m) / layer_k)
     misfit = log_pressure[0] - log_pressure[1:] - expected
     return float(np.abs(misfit).mean() / expected.mean()) if expected[-1] > 0 else math.inf
 
