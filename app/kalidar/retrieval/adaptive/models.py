@@ -1,0 +1,103 @@
+"""The hypotheses about how a wavelet coefficient changes with time, and their Kalman gains.
+
+Each is a damped second-order process with a level and a trend. Its variance is a multiple of the measurement
+noise, so the gains are the same at every gate, and one small recursion serves the whole profile.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from kalidar.compiled import compiled
+from kalidar.model.arrays import Floats
+from kalidar.model.state import Stateful
+
+
+class Model(NamedTuple):
+    variance: float  # in units of the noise variance
+    profiles: float  # time scale
+    log_prior: float
+
+
+# From "nothing at this scale" to "new in every profile". They were fitted once, to a range of simulated skies.
+MODELS = (
+    Model(1e-5, 340.0, 0.0),
+    Model(0.4, 310.0, -2.1),
+    Model(1.5, 47.0, -4.1),
+    Model(38.0, 43.0, -4.5),
+    Model(3.0, 8.0, -6.4),
+    Model(140.0, 18.0, -4.6),
+    Model(24.0, 1.9, -4.6),
+    Model(3000.0, 0.55, -4.7),
+)
+DAMPING = 1.6
+ROUGHNESS = 0.02  # the share of the variance that reaches the level directly, as turbulence does
+_UNKNOWN = 1e14
+
+# Columns of the table that the bank reads.
+F00, F01, F10, F11, LEVEL_GAIN, TREND_GAIN, SPREAD, LOG_SPREAD, LOG_PRIOR = range(9)
+
+
+class Gains(Stateful):
+    """Arrays start with (2, models): first for the detail bands, whose mean is zero, then for the last band."""
+
+    carried = ("_covariance",)
+
+    def __init__(self) -> None:
+        self._transition, self._process_noise, self._start = _dynamics()
+        self._table = np.zeros((2, len(MODELS), LOG_PRIOR + 1))
+        self._table[0, :, LOG_PRIOR] = [model.log_prior for model in MODELS]
+        self.restart()
+
+    def restart(self) -> None:
+        self._covariance = self._start.copy()
+
+    def advance(self, steps: int) -> Floats:
+        """The table for a profile that comes so many usual steps after the last."""
+        _advance(self._transition, self._process_noise, steps, self._covariance, self._table)
+        return self._table
+
+
+@cache
+def _dynamics() -> tuple[Floats, Floats, Floats]:
+    """Transition, process noise and first covariance, each (2, models, 2, 2)."""
+    transition, noise, start = np.zeros((3, 2, len(MODELS), 2, 2))
+    for index, model in enumerate(MODELS):
+        rate = 1 / model.profiles
+        roots, vectors = np.linalg.eig([[0, 1], [-(rate**2), -2 * DAMPING * rate]])
+        step = ((vectors * np.exp(roots)) @ np.linalg.inv(vectors)).real
+        steady = model.variance * np.diag([1, rate**2])
+        transition[:, index] = step, [[1, step[0, 1]], [0, np.exp(-2 * DAMPING * rate)]]
+        noise[:, index] = steady - step @ steady @ step.T + np.diag([ROUGHNESS * model.variance * rate, 0])
+        start[:, index] = steady, steady + np.diag([_UNKNOWN, 0])
+    return transition, noise, start
+
+
+@compiled
+def _advance(transition: Floats, noise: Floats, steps: int, covariance: Floats, table: Floats) -> None:
+    for kind in range(2):
+        for model in range(table.shape[1]):
+            f, q, p, row = (
+                transition[kind, model],
+                noise[kind, model],
+                covariance[kind, model],
+                table[kind, model],
+            )
+            a, b, c, d = f[0, 0], f[0, 1], f[1, 0], f[1, 1]
+            level, cross, trend = p[0, 0], p[0, 1], p[1, 1]
+            row[F00], row[F01], row[F10], row[F11] = 1.0, 0.0, 0.0, 1.0
+            for _ in range(steps):
+                level, cross, trend = (
+                    a * a * level + 2 * a * b * cross + b * b * trend + q[0, 0],
+                    a * c * level + (a * d + b * c) * cross + b * d * trend + q[0, 1],
+                    c * c * level + 2 * c * d * cross + d * d * trend + q[1, 1],
+                )
+                row[F00], row[F10] = a * row[F00] + b * row[F10], c * row[F00] + d * row[F10]
+                row[F01], row[F11] = a * row[F01] + b * row[F11], c * row[F01] + d * row[F11]
+            spread = level + 1
+            row[LEVEL_GAIN], row[TREND_GAIN] = level / spread, cross / spread
+            row[SPREAD], row[LOG_SPREAD] = spread, np.log(spread)
+            p[0, 0], p[0, 1], p[1, 1] = level / spread, cross / spread, trend - cross**2 / spread
+        # The last model takes the sample as it is, so that no signal is too strong to follow.
+        table[kind, -1, LEVEL_GAIN], table[kind, -1, TREND_GAIN] = 1.0, 0.0
