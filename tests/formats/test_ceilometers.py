@@ -78,6 +78,15 @@ def test_time_stamp_styles(read, prefix, late_s):
     assert source.times_s.tolist() == [START_S + late_s, START_S + 15 + late_s]
 
 
+@pytest.mark.parametrize("position", range(5))
+def test_a_message_whose_header_is_damaged_is_counted_too(read, position):
+    messages = [cl_message()] * 5
+    messages[position] = cl_message().replace(b"CL0", b"C?0")
+    source = read(ceilometer_log(messages))
+    assert (source.times_s - START_S).tolist() == [15 * n for n in range(5) if n != position]
+    assert source.remarks == ["input.dat: skipped 1 message (header damaged: 1)"]
+
+
 def test_odd_times_are_kept_and_flagged(read):
     one = [cl_message()]
     log = b"".join([ceilometer_log(one * 2, step_s=0), one[0], ceilometer_log(one * 2, START_S - 60)])

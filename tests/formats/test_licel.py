@@ -35,6 +35,7 @@ def test_header_variants_of_other_stations(read):
         photon_dataset([8, 9], "BC10"),
         Dataset("S2A0", kind=2),
         Dataset("BT1", shots=0),
+        Dataset("PD0", width="0.00", bits=0),
     ]
     geometry = '0100 -046.700000 -023.600000 00.0 12.5 "roof hatch"'
     content = licel_file(
@@ -43,10 +44,10 @@ def test_header_variants_of_other_stations(read):
     source = read(content, wavelength_nm=532)
     channels, (profile,) = source.setup.channels, source
     assert source.setup.site.name == "São José 2 Campos"
-    assert [channel.id for channel in channels] == ["BT10", "BC10", "BC10_2", "S2A0", "BT1"]
+    assert [channel.id for channel in channels] == ["BT10", "BC10", "BC10_2", "S2A0", "BT1", "PD0"]
     assert [channel.wavelength_nm for channel in channels[:2]] == [532, 387]
     assert [channel.range_m[0] for channel in channels[:2]] == [7.5, 1.875]
-    assert channels[3].mode is Mode.AUXILIARY
+    assert channels[3].mode is channels[5].mode is Mode.AUXILIARY
     assert "BT1" not in profile.traces
     assert profile.housekeeping["azimuth_deg"] == 12.5
 

@@ -85,6 +85,8 @@ def test_units_column_order_and_thousands(read, text):
         ("\n".join(f"{gate} 7" for gate in range(400)), "seems to count gates"),
         ("500\t1,200\n1500\t3", "decimal mark or separate thousands"),
         ("500 1.5\n1500 2.5", "set mode"),
+        ("range,background corrected,count rate\n500,1.5,2.5\n1500,2.5,1.5", "set mode"),
+        ("time_ns,counts\n500,15\n1500,25", "not a range"),
         ("500 1\n900 1\n700 1\n1500 2", "700 follows 900"),
         ("range,a,b\n500 m,1,2\n1500 m,2,3", "hold a unit"),
         ("alt,pres,temp\n109,1000,300\n306,978,299", "it is a sounding"),
@@ -126,6 +128,18 @@ def test_columns_as_channels_or_as_profiles(read):
         assert [profile.traces["signal"].signal.tolist() for profile in source] == [[1, 4], [3, 6]]
     timed = read(",".join(["range", *(stamp(START_S + n) for n in range(3))]) + rows)
     assert timed.times_s.tolist() == [START_S, START_S + 1, START_S + 2]
+
+
+def test_headings_may_state_the_mode(read):
+    source = read(
+        "range,signal_mV,Range-corrected,counts,counts error\n500,1.5,2.5,9,3.1\n1500,1.5,2.5,4,2.1"
+    )
+    assert [channel.mode for channel in source.setup.channels] == [
+        "analog",
+        "range_corrected",
+        "photon_counting",
+        "auxiliary",
+    ]
 
 
 def test_curves(tmp_path):

@@ -36,7 +36,7 @@ def _decode(data: bytes) -> Record:
     lines = message.checked_lines(header, body, count, sky_width)
     state, window, *heights, bits = lines[0].split()
     scale, width, gates, energy, temperature, tilt, background, kilopulses, *_ = lines[parameter_line].split()
-    detection, alarm = state.decode("ascii")
+    detection, alarm = list(state.decode("ascii"))
     heights_m = message.decode_heights(heights, in_metres=bool(int(bits, 16) & _HEIGHTS_IN_METRES))
     housekeeping = sky_report(
         heights_m if detection in "1234" else (), heights_m[0] if detection == "5" and heights_m else math.nan

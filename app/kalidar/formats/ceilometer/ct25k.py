@@ -41,7 +41,7 @@ def _decode(data: bytes) -> Record:
         raise message.DamagedMessage("unreadable fields")
     state, *heights, bits = lines[0].split()
     scale, _, energy, temperature, _, _, tilt, background, settings, _ = lines[1].split()
-    detection, alarm = state.decode()
+    detection, alarm = list(state.decode())
     heights_m = message.decode_heights(heights, in_metres=bool(int(bits, 16) & _HEIGHTS_IN_METRES))
     housekeeping = sky_report(
         heights_m if detection in "123" else (), heights_m[0] if detection == "4" else math.nan

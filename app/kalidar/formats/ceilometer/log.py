@@ -2,6 +2,7 @@
 
 import math
 import re
+import statistics
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from itertools import pairwise
@@ -24,6 +25,7 @@ from kalidar_instruments.cl31.message import DamagedMessage
 CHANNEL_ID = "beta_att"
 ALARM_FLAGS = {"W": TraceFlag.INSTRUMENT_WARNING.value, "A": TraceFlag.INSTRUMENT_ALARM.value}
 _LONGEST_MESSAGE = 1 << 16
+_STATUS_LINE = re.compile(rb"[\r\n][0-9/][0WA] (?:\d{3} )?(?:[\d/]{5} ){3}")
 
 
 class Layout(NamedTuple):
@@ -48,7 +50,7 @@ def read_log(
     data = as_narrow_bytes(read_bytes(path))
     starts = [match.start() for match in header.finditer(data)]
     profiles: defaultdict[Layout, list[Profile]] = defaultdict(list)
-    causes: Counter[str] = Counter()
+    causes = +Counter({"header damaged": _count_headless(data, starts)})
     previous = 0
     for start, end in pairwise([*starts, len(data)]):
         try:
@@ -68,6 +70,15 @@ def read_log(
         causes[f"from {_describe(other)}, unlike the rest"] = len(left_out)
     remarks = skipped_remark(causes, "message") + _empty_profiles_remark(kept)
     return Recording(ceilometer_setup(layout, wavelength_nm, kept), kept, remarks, causes.total())
+
+
+def _count_headless(data: bytes, starts: list[int]) -> int:
+    """Status lines that follow no header. They are sought only where there is room for another message."""
+    spans = list(pairwise([*starts, len(data)]))
+    usual = statistics.median_low(end - start for start, end in spans) if len(spans) > 2 else 0
+    roomy = (span for span in spans if span[1] - span[0] > 1.25 * usual)
+    before_first = len(_STATUS_LINE.findall(data, 0, starts[0] if starts else len(data)))
+    return before_first + sum(len(_STATUS_LINE.findall(data, start, end)[1:]) for start, end in roomy)
 
 
 def _describe(layout: Layout) -> str:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import lru_cache
 
@@ -22,13 +22,14 @@ _STEEPEST_ZENITH_DEG = 60.0
 class DataType(IntEnum):
     ANALOG = 0
     PHOTON = 1
+    POWER_METER = 4
 
 
 @dataclass(frozen=True)
 class Dataset:
     id: str
     active: bool
-    data_type: int  # a DataType, or a code for squared sums, power meters or overflow flags
+    data_type: int  # a DataType, or a code for squared sums or overflow flags
     laser: int
     bins: int
     voltage_v: float
@@ -140,7 +141,8 @@ def _parse_dataset(line: bytes) -> Dataset:
         dataset = Dataset(
             id=fields[15],
             active=int(fields[0]) != 0,
-            data_type=int(fields[1]),
+            # Some versions write an energy monitor as an analog dataset, and only its id tells.
+            data_type=DataType.POWER_METER if fields[15].startswith(("PD", "PM")) else int(fields[1]),
             laser=int(fields[2]),
             bins=int(fields[3]),
             voltage_v=_number(fields[5]),
@@ -158,6 +160,8 @@ def _parse_dataset(line: bytes) -> Dataset:
     limits.check_count(dataset.bins, limits.GATES, f"bins in {dataset.id}")
     if dataset.data_type == DataType.ANALOG:
         limits.check_count(dataset.adc_bits, 32, f"ADC bits in {dataset.id}")
+    if dataset.data_type == DataType.POWER_METER and dataset.bin_width_m <= 0:
+        return replace(dataset, bin_width_m=1.0)  # its bins are shots, which have no width
     if dataset.bin_width_m <= 0 or not 0 <= dataset.shots < 2**31:
         raise InputError(f"its Licel header gives {dataset.id} an impossible bin width or number of shots")
     return dataset

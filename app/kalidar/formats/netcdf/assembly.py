@@ -50,7 +50,7 @@ def assemble(
     """Each channel's id names its variable. The site's zenith angle comes from the housekeeping."""
     times_s = file.times_s()
     signals = {channel.id: _signal(file, channel, len(times_s)) for channel in setup.channels}
-    has_data = {name: ~np.isnan(signal).all(axis=1) for name, signal in signals.items()}
+    has_data = {name: np.count_nonzero(~np.isnan(signal), axis=1) for name, signal in signals.items()}
     profiles = []
     for row, time_s in enumerate(times_s.tolist()):
         pulses = int(shots[row]) if shots is not None and shots[row] > 0 else None

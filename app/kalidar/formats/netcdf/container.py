@@ -72,7 +72,7 @@ class Container:
             raise InputError(f"it declares {name} as {variable.data.shape}, which is more than Kalidar reads")
         stored = np.asarray(variable.data[...])
         with np.errstate(invalid="ignore"):
-            values = stored.astype(np.float32 if stored.dtype.str[1:] == "f4" else np.float64)
+            values: Floats = stored.astype(np.float32 if stored.dtype.str[1:] == "f4" else np.float64)
             missing = np.abs(values) > _DEFAULT_FILL_ABOVE
         for key in ("_FillValue", "missing_value"):
             missing |= np.isin(stored, variable.attributes.get(key, []))
@@ -83,8 +83,8 @@ class Container:
         return values
 
     def number(self, name: str) -> float:
-        """The first value that is there, or NaN."""
-        values = np.ravel(self.values(name)) if name in self else []
+        """The first value that is there, or NaN. By way of text, so that a float32 60.28 stays 60.28."""
+        values = np.ravel(self.values(name)) if name in self else np.empty(0)
         return next((float(str(value)) for value in values if not math.isnan(value)), math.nan)
 
     def per_profile(self, name: str, count: int, column: int = 0) -> Floats:

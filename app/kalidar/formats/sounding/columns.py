@@ -6,15 +6,15 @@ the right units are in hydrostatic balance. If several readings fit, or none, th
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
 from kalidar.atmosphere.air import standard_air
 from kalidar.errors import InputError
 from kalidar.formats import units
-from kalidar.formats.sounding.levels import make_sounding, possible_levels
+from kalidar.formats.sounding.levels import is_possible, make_sounding, possible_levels
 from kalidar.formats.tables.range_axis import HEIGHT_WORDS
 from kalidar.formats.tables.table import Column, Table
 from kalidar.formats.units import Kind, Unit
@@ -46,12 +46,13 @@ _MOST_UNNAMED_COLUMNS = 12
 _HEADINGS_HINT = "head the columns as in height_m,pressure_hPa,temperature_C"
 
 
-class _Choice(NamedTuple):
+@dataclass(frozen=True)
+class _Choice:
     column: Column
     unit: Unit
     stated: bool  # both the quantity and the unit
 
-    @property
+    @cached_property
     def si(self) -> Floats:
         return self.unit.to_si(
             np.where(np.isin(self.column.values, _FILL_VALUES), np.nan, self.column.values)
@@ -98,7 +99,7 @@ def sounding_from(table: Table, given: dict[Kind, Unit], name: str, remarks: lis
     height_m, pressure_pa, temperature_k = (choice.si for choice in choices)
     if left_out := np.count_nonzero(~possible_levels(height_m, pressure_pa, temperature_k)):
         remarks.append(f"levels with a missing or impossible value were left out: {left_out}")
-    mixing_ratio = _mixing_ratio(table, given, np.nanmax(temperature_k))
+    mixing_ratio = _mixing_ratio(table, given, float(np.nanmax(temperature_k)))
     return make_sounding(height_m, pressure_pa, temperature_k, mixing_ratio, name)
 
 
@@ -126,15 +127,14 @@ def _choices(table: Table, kind: Kind, given: dict[Kind, Unit]) -> list[_Choice]
 
 def _readings(table: Table, given: dict[Kind, Unit]) -> list[_Reading]:
     """Every plausible one."""
-    heights, pressures, temperatures = (
-        [(choice, choice.si) for choice in _choices(table, kind, given)]
+    candidates = [
+        [choice for choice in _choices(table, kind, given) if is_possible(kind, choice.si).sum() >= 2]
         for kind in (Kind.LENGTH, Kind.PRESSURE, Kind.TEMPERATURE)
-    )
+    ]
     readings = []
-    for picked in product(heights, pressures, temperatures):
-        choices, values = zip(*picked, strict=True)
+    for choices in product(*candidates):
         if len({choice.column for choice in choices}) == 3:
-            imbalance = _imbalance(*values, trusted=all(choice.stated for choice in choices))
+            imbalance = _imbalance(choices)
             if imbalance < 0.25:
                 readings.append(_Reading(choices, imbalance))
     # Degrees Fahrenheit often give possible air too. They are a doubt only where they clearly fit better.
@@ -147,8 +147,9 @@ def _readings(table: Table, given: dict[Kind, Unit]) -> list[_Reading]:
     ]
 
 
-def _imbalance(height_m: Floats, pressure_pa: Floats, temperature_k: Floats, trusted: bool) -> float:
+def _imbalance(choices: tuple[_Choice, ...]) -> float:
     """The relative misfit of the fall in ln(pressure) to the hydrostatic one; inf if this is not air."""
+    height_m, pressure_pa, temperature_k = (choice.si for choice in choices)
     complete = np.count_nonzero(~np.isnan(height_m + pressure_pa + temperature_k))
     rows = np.flatnonzero(possible_levels(height_m, pressure_pa, temperature_k))
     if len(rows) < max(2, 0.8 * complete):
@@ -158,7 +159,7 @@ def _imbalance(height_m: Floats, pressure_pa: Floats, temperature_k: Floats, tru
     # Heights may count from a mountain station, so this tells only pressure units apart.
     if abs(np.median(log_pressure - np.log(standard_air(height_m).pressure_pa))) > math.log(2.5):
         return math.inf
-    if trusted:
+    if all(choice.stated for choice in choices):
         return 0.0
     layer_k = (temperature_k[rows[1:]] + temperature_k[rows[:-1]]) / 2
     expected = np.cumsum(_HYDROSTATIC_K_PER_M * np.diff(height_m) / layer_k)

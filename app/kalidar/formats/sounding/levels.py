@@ -3,17 +3,25 @@
 import numpy as np
 
 from kalidar.errors import InputError
+from kalidar.formats.units import Kind
 from kalidar.model.arrays import Floats, Mask
 from kalidar.model.sounding import Sounding
 
+_POSSIBLE = {Kind.LENGTH: (-900.0, 2e5), Kind.PRESSURE: (0.0, 1.15e5), Kind.TEMPERATURE: (120.0, 345.0)}
+
+
+def is_possible(kind: Kind, values_si: Floats) -> Mask:
+    """False where a value is missing, or is one that no air on Earth has."""
+    low, high = _POSSIBLE[kind]
+    return (values_si > low) & (values_si < high)
+
 
 def possible_levels(height_m: Floats, pressure_pa: Floats, temperature_k: Floats) -> Mask:
-    """False where a value is missing, or is one that no air on Earth has."""
     return (
-        (height_m > -900) & (height_m < 2e5)
-        & (pressure_pa > 0) & (pressure_pa < 1.15e5)
-        & (temperature_k > 120) & (temperature_k < 345)
-    )  # fmt: skip
+        is_possible(Kind.LENGTH, height_m)
+        & is_possible(Kind.PRESSURE, pressure_pa)
+        & is_possible(Kind.TEMPERATURE, temperature_k)
+    )
 
 
 def make_sounding(

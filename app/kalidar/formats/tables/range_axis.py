@@ -13,6 +13,7 @@ from kalidar.model.arrays import Floats
 RANGE_WORDS = ("range", "distance", "dist", "r")
 HEIGHT_WORDS = ("height", "hght", "hgt", "altitude", "alt", "geopotential", "gph", "z", "h")
 _ROW_NUMBER_WORDS = ("index", "unnamed", "bin", "gate", "row", "no", "nr", "n", "i", "id")
+_OTHER_SCALES = {"time", "delay", "s", "ms", "us", "µs", "μs", "ns", "cm", "mm", "mi", "nm"}
 # No lidar reaches this many km, and hardly any stops at this many m.
 _DOUBTFUL_UP_TO = 150.0
 
@@ -57,6 +58,8 @@ def _is_row_number(column: Column, table: Table) -> bool:
 def _range_unit(axis: Column, options: ReadOptions) -> units.Unit:
     if axis.unit and axis.unit.kind is units.Kind.LENGTH:
         return axis.unit
+    if _OTHER_SCALES.intersection(axis.words):
+        raise InputError(f"{axis.label} is not a range in m, km or ft; add a column headed range_m")
     if given := units.parse_list(options.units).get(units.Kind.LENGTH):
         return given
     if axis.counts_rows and len(axis.values) > _DOUBTFUL_UP_TO:

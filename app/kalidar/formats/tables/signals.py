@@ -23,12 +23,13 @@ from kalidar.model.setup import Channel, Mode, Setup
 from kalidar.model.source import Recording
 
 IS_A_SOUNDING = "it is a sounding, not a lidar signal; give it with --sounding"
-_STATISTICS = re.compile(r"(?i)mean|average|avg|median|std|sigma|err|uncertain|variance|sum|total")
-_MODE_WORDS = {
-    Mode.RANGE_CORRECTED: {"rcs", "corrected", "pr2"},
-    Mode.ATTENUATED_BACKSCATTER: {"attenuated", "att"},
-    Mode.ANALOG: {"mv"},
-    Mode.PHOTON_COUNTING: {"count", "counts"},
+_UNCERTAINTY = re.compile(r"(?i)std|sigma|err|uncertain|variance")
+_SUMMARY = re.compile(r"(?i)mean|average|avg|median|sum|total")
+_MODE_IN_HEADING = {
+    Mode.RANGE_CORRECTED: r"\b(rcs|range ?corrected|pr2)\b",
+    Mode.ATTENUATED_BACKSCATTER: r"\b(attenuated|beta att)\b",
+    Mode.ANALOG: r"\bmv\b",
+    Mode.PHOTON_COUNTING: r"\bcounts?$",
 }
 _PROFILE_STEMS = ("profile", "prof", "shot", "run", "scan", "t", "time")
 _MOST_LIKELY_CHANNELS = 12  # a table with more columns that look alike is taken to hold profiles
@@ -45,30 +46,24 @@ def read(path: Path, options: ReadOptions) -> Recording:
     range_m, columns = split_off_range(table, options)
     limits.check_count(len(range_m), limits.GATES, "gates")
     remarks = table.remarks + _gate_remarks(range_m, rows=len(table.columns[0].values))
-    series = [column for column in columns if not _STATISTICS.search(column.heading)] or columns
-    if options.columns == "profiles" or (options.columns is None and _look_like_profiles(series)):
-        if len(series) < len(columns):
-            remarks.append(f"left out {some_of([c.label for c in columns if c not in series])}")
-        if options.columns is None:
-            remarks.append(
-                f"its {len(series)} signal columns were taken as profiles (else set columns=channels)"
-            )
+    series = [c for c in columns if not (_UNCERTAINTY.search(c.heading) or _SUMMARY.search(c.heading))]
+    as_profiles = options.columns == "profiles" if options.columns else _look_like_profiles(series)
+    if options.columns is None and len(columns) > 1:
+        taken, other = ("profiles", "channels") if as_profiles else ("channels", "profiles")
+        remarks.append(f"its signal columns were taken as {taken} (else set columns={other})")
+    if as_profiles and series:
+        if left_out := [column.label for column in columns if column not in series]:
+            remarks.append(f"left out {some_of(left_out)}")
         channels = [_channel("signal", series, range_m, options, remarks)]
         profiles = [Profile(_time_s(column), {"signal": Trace(column.values)}) for column in series]
     else:
         limits.check_count(len(columns), limits.CHANNELS, "channels")
-        if options.columns is None and len(columns) > 1:
-            remarks.append(
-                f"its {len(columns)} signal columns were taken as channels (else set columns=profiles)"
-            )
-        named = dict(
-            zip(distinct_ids(c.heading or f"column_{c.position}" for c in columns), columns, strict=True)
-        )
+        ids = distinct_ids(column.heading or f"column_{column.position}" for column in columns)
+        named = dict(zip(ids, columns, strict=True))
         channels = [_channel(name, [column], range_m, options, remarks) for name, column in named.items()]
         profiles = [Profile(math.nan, {name: Trace(column.values) for name, column in named.items()})]
-    return Recording(
-        Setup(tuple(channels), instrument="Table"), profiles, list(dict.fromkeys(remarks)), table.skipped
-    )
+    setup = Setup(tuple(channels), instrument="Table")
+    return Recording(setup, profiles, list(dict.fromkeys(remarks)), table.skipped)
 
 
 def _gate_remarks(range_m: Floats, rows: int) -> list[str]:
@@ -89,7 +84,7 @@ def _time_s(column: Column) -> float:
 
 
 def _look_like_profiles(columns: list[Column]) -> bool:
-    if not any(math.isnan(_time_s(column)) for column in columns):
+    if columns and not any(math.isnan(_time_s(column)) for column in columns):
         return True
     stems = {re.sub(r"[\W_]*\d+$", "", column.heading.lower()) for column in columns}
     if len(stems) > 1 or len(columns) < 2:
@@ -101,14 +96,15 @@ def _channel(
     name: str, columns: list[Column], range_m: Floats, options: ReadOptions, remarks: list[str]
 ) -> Channel:
     stated = re.search(r"(?i)(\d{3,5}(?:\.\d+)?)[ _]*nm", columns[0].heading)
-    mode = options.mode or _evident_mode(columns, remarks)
+    is_uncertainty = _UNCERTAINTY.search(columns[0].heading)
+    mode = Mode.AUXILIARY if is_uncertainty else options.mode or _evident_mode(columns, remarks)
     # float64 holds counts exactly up to 9e15, and NaN for a missing cell.
     return Channel(name, float(stated[1]) if stated else 0.0, mode, range_m, "float64")
 
 
 def _evident_mode(columns: list[Column], remarks: list[str]) -> Mode:
-    for mode, words in _MODE_WORDS.items():
-        if words.intersection(columns[0].words):
+    for mode, pattern in _MODE_IN_HEADING.items():
+        if re.search(pattern, " ".join(columns[0].words)):
             return mode
     values = np.concatenate([column.values for column in columns])
     if np.any((values < 0) | (values % 1 > 0)):

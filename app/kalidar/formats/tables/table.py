@@ -36,7 +36,8 @@ class Column:
     def words(self) -> list[str]:
         """Of the heading, in lower case: `TempC` and `temp (°C)` both give temp, c."""
         heading = re.sub(r"(?i)\b(k?g)[ _./]*kg\^?(-1)?|_(k?g)[_/]kg", r" \1\3kg", self.heading)
-        return [word.lower() for word in re.findall(r"[^\W_]+|℃", _split_joined_unit(heading))]
+        apart = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading)  # two letters, so that hPa and mV stay whole
+        return [word.lower() for word in re.findall(r"[^\W_]+|℃", apart)]
 
     @property
     def unit(self) -> units.Unit | None:
@@ -84,12 +85,6 @@ def parse_table(text: str) -> Table:
     skipped = len(body) - len(kept)
     remarks = [f"skipped {counted(skipped, 'row')} unlike the rest of the table"] if skipped else []
     return Table(columns, remarks + _unreadable_remark(cells, values), skipped)
-
-
-def _split_joined_unit(heading: str) -> str:
-    match = re.fullmatch(r"(.+[a-z])([A-Z][a-zA-Z]*)", heading)
-    whole_unit = units.find(re.split(r"[\W_]", heading)[-1])
-    return f"{match[1]} {match[2]}" if match and not whole_unit else heading
 
 
 def _lines(text: str) -> list[str]:
