@@ -46,6 +46,12 @@ class MolecularShare:
     constant_error: float  # relative
 
 
+def stated_share(particle_backscatter: Floats, beam: Beam) -> MolecularShare:
+    """For an aerosol profile known from elsewhere."""
+    share = beam.molecular_backscatter / (beam.molecular_backscatter + np.maximum(particle_backscatter, 0.0))
+    return MolecularShare(share, share, (), 0.0)
+
+
 class AerosolTracker(Stateful):
     carried = ("_constant", "_variance", "_found_s")
 

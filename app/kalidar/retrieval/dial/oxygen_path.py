@@ -8,7 +8,7 @@ from kalidar.atmosphere.beam import Beam
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
 from kalidar.model.state import Stateful
-from kalidar.retrieval.dial.aerosol import WEAK_REFERENCE_ERROR, AerosolTracker, MolecularShare
+from kalidar.retrieval.dial.aerosol import WEAK_REFERENCE_ERROR, AerosolTracker, MolecularShare, stated_share
 from kalidar.retrieval.dial.method import Measurement
 from kalidar.retrieval.dial.oxygen_model import Expectation, OxygenModel, stated_off_line, stated_on_line
 from kalidar.retrieval.dial.settings import PairSettings
@@ -29,6 +29,8 @@ class OxygenPath(Stateful):
     def molecular_share(self, measurement: Measurement) -> MolecularShare | None:
         if not self._settings.spectral_correction:
             return None
+        if stated := self._settings.particle_backscatter:
+            return stated_share(stated.at(self._beam.range_m), self._beam)
         return self._aerosol.molecular_share(measurement.off, measurement.clear)
 
     def expect(self, measurement: Measurement, share: MolecularShare | None) -> Expectation:

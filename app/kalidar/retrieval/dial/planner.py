@@ -11,7 +11,7 @@ from kalidar.atmosphere.beam import Beam, path_integral
 from kalidar.model.arrays import Floats
 from kalidar.model.settings import Settings, setting
 from kalidar.model.setup import Channel, Mode, Site
-from kalidar.retrieval.dial.aerosol import MolecularShare, typical_backscatter
+from kalidar.retrieval.dial.aerosol import stated_share, typical_backscatter
 from kalidar.retrieval.dial.log_ratio import LARGEST_VARIANCE
 from kalidar.retrieval.dial.oxygen_model import OxygenModel
 from kalidar.retrieval.dial.range_filter import Problem, solve
@@ -84,8 +84,7 @@ def predict(specification: Specification) -> Prediction:
     solid_angle = np.pi * (lidar.aperture / 2 / range_m) ** 2
     off = detected * solid_angle * backscatter * lidar.gate_width * np.exp(-2 * haze[-len(range_m) :])
 
-    molecular = beam.molecular_backscatter / backscatter
-    share = MolecularShare(molecular, molecular, (), 0.0)
+    share = stated_share(particles[-len(range_m) :], beam)
     on_nm = oxygen.ON_LINE_NM + 1e-3 * lidar.detuning_pm
     expected = OxygenModel(lidar, beam, len(range_m)).expect(on_nm, np.nan, share)
     on = off * np.exp(-2 * expected.depth)

@@ -30,6 +30,9 @@ class PairSettings(LineSettings):
     min_range: float | None = setting(None, "Nearest range with full overlap", unit="m", ge=0, advanced=True)
     max_range: float = setting(6000.0, "Farthest range to retrieve", unit="m", gt=0, advanced=True)
     reference: Interval | None = setting(None, "Range window free of particles", unit="m", advanced=True)
+    particle_backscatter: Curve | None = setting(
+        None, "Aerosol profile; automatic takes it from the off line", unit="1/(m sr)", advanced=True
+    )
     lidar_ratio: Curve = setting(
         Curve.of(50.0), "Particle extinction over backscatter, off line", unit="sr", advanced=True
     )
