@@ -2,11 +2,26 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 
+import numpy as np
+
+from kalidar.atmosphere.beam import Beam
+from kalidar.correction.blocks import Blocks
+from kalidar.correction.corrector import Corrector
+from kalidar.correction.detector import gate_time_s
+from kalidar.correction.pairing import Pairing, find_pairing
 from kalidar.errors import InputError
 from kalidar.model.corrections import Corrections
+from kalidar.model.flags import Flag
 from kalidar.model.profile import Profile
 from kalidar.model.setup import Channel, Mode, Setup
+
+_PROFILES = 4  # judged; so few that adding later files does not change the choice
+_PROFILES_SEARCHED = 200
+_LASER_LINES_NM = (532, 355, 1064)  # best first: by day 355 nm shows little aerosol, 1064 nm little air
+_RAMAN_LINES_NM = (283, 295, 353, 354, 376, 386, 387, 407, 408, 529, 530, 531, 580, 607, 608, 660, 1058)
+_SOUND_M = 350.0  # of clear return
 
 
 @dataclass(frozen=True)
@@ -17,15 +32,93 @@ class Choice:
 
 
 def choose_elastic(setup: Setup, profiles: Iterable[Profile], counts_only: bool = False) -> Choice:
-    """Pick a sound elastic channel, judging by the first few profiles."""
+    """The best kind of light that gives a clear return in the first profiles, by its best detector."""
     modes = {Mode.PHOTON_COUNTING} if counts_only else set(Mode) - {Mode.AUXILIARY}
-    channels = [channel for channel in setup.channels if channel.mode in modes]
+    channels = [channel for channel in setup.channels if channel.mode in modes and channel.range_m[-1] > 0]
     if not channels:
-        raise InputError("there is no elastic channel that this method can use")
-    best = min(channels, key=_rank)
-    return Choice(best.id, {}, f"{best.wavelength_nm:g} nm, {best.mode.value.replace('_', ' ')}")
+        raise InputError(
+            f"there is no {'photon-counting' if counts_only else 'lidar'} channel to retrieve from"
+        )
+    if len(channels) == 1:
+        return Choice(channels[0].id, {}, f"{_describe(channels[0])}, the only one that fits")
+    if setup.instrument == "Table":
+        return Choice(channels[0].id, {}, "the table's first signal column")
+
+    for rank in sorted({_rank(channel) for channel in channels}):
+        rivals = [channel for channel in channels if _rank(channel) == rank]
+        sample, seen_m = _judge(setup, rivals, profiles)
+        best = max(rivals, key=lambda channel: seen_m[channel.id] * (2 if channel is rivals[0] else 1))
+        if seen_m[best.id] >= min(_SOUND_M, 0.2 * best.range_m[-1]):
+            reason = f"{_describe(best)}, clear of noise over {seen_m[best.id] / 1e3:.1f} km"
+            return _glued(rivals, sample) or Choice(best.id, {}, reason)
+    first = min(channels, key=_rank)
+    return Choice(first.id, {}, f"{_describe(first)}; no channel shows a clear return in the first profiles")
 
 
-def _rank(channel: Channel) -> tuple[bool, int]:
-    order = {532: 0, 355: 1, 1064: 2}
-    return channel.role is not None, order.get(round(channel.wavelength_nm), 3)
+def _rank(channel: Channel) -> tuple[bool, bool, bool, int, bool]:
+    """Lower is better."""
+    line_nm = min(_LASER_LINES_NM, key=lambda line: abs(line - channel.wavelength_nm))
+    laser = _LASER_LINES_NM.index(line_nm) if abs(line_nm - channel.wavelength_nm) < 0.6 else 3
+    raman = laser == 3 and round(channel.wavelength_nm) in _RAMAN_LINES_NM
+    crossed = channel.polarization in ("s", "cross")
+    return raman, crossed, channel.role == "on", laser, channel.polarization in ("p", "co")
+
+
+def _describe(channel: Channel) -> str:
+    light = f"{channel.wavelength_nm:g} nm" if Beam(channel).has_wavelength else "wavelength unknown"
+    return f"{light}, {channel.mode.value.replace('_', ' ')}"
+
+
+def _judge(
+    setup: Setup, channels: list[Channel], profiles: Iterable[Profile]
+) -> tuple[list[Profile], dict[str, float]]:
+    """The first profiles that hold these channels, and each one's mean length of clear return in them."""
+    correctors = {channel.id: Corrector(Beam(channel, setup.site), Corrections()) for channel in channels}
+    sample, seen_m = [], dict.fromkeys(correctors, 0.0)
+    for profile in islice(profiles, _PROFILES_SEARCHED):
+        lengths_m = {name: _clear_return_m(corrector, profile) for name, corrector in correctors.items()}
+        if any(lengths_m.values()):
+            sample.append(profile)
+            seen_m = {name: seen_m[name] + lengths_m[name] for name in seen_m}
+        if len(sample) == _PROFILES:
+            break
+    return sample, {name: total_m / max(len(sample), 1) for name, total_m in seen_m.items()}
+
+
+def _clear_return_m(corrector: Corrector, profile: Profile) -> float:
+    signal = corrector.correct(profile, 0.0)
+    if signal is None:
+        return 0.0
+    width_m, gates = corrector.beam.channel.gate_width_m, len(signal.power)
+    blocks = Blocks.even(0, gates, max(1, round(gates * width_m / 200.0)))
+    power = np.where(signal.flags & Flag.SATURATED.bit, np.nan, signal.power)
+    variance = blocks.mean(signal.variance(power)) / blocks.sizes + signal.background_variance
+    return width_m * float(blocks.sizes @ (blocks.mean(power) > 5 * np.sqrt(variance)))
+
+
+def _glued(channels: list[Channel], sample: list[Profile]) -> Choice | None:
+    for analog in (channel for channel in channels if channel.mode is Mode.ANALOG):
+        for counter in (channel for channel in channels if channel.mode is Mode.PHOTON_COUNTING):
+            if pairing := _pairing(analog, counter, sample):
+                corrections = {
+                    analog.id: Corrections(zero_bin=pairing.lag_gates, glue=counter.id),
+                    counter.id: Corrections(dead_time=pairing.dead_time_s),
+                }
+                reason = (
+                    f"{_describe(analog)}, glued to the photon counts of {counter.id}; the data give a lag of "
+                    f"{pairing.lag_gates:g} gates and a dead time of {pairing.dead_time_s * 1e9:.1f} ns"
+                )
+                return Choice(analog.id, corrections, reason)
+    return None
+
+
+def _pairing(analog: Channel, counter: Channel, sample: list[Profile]) -> Pairing | None:
+    if analog.wavelength_nm != counter.wavelength_nm or not np.array_equal(analog.range_m, counter.range_m):
+        return None
+    analog_mv, rate_hz = [], []
+    for profile in sample:
+        measured, counted = profile.traces.get(analog.id), profile.traces.get(counter.id)
+        if measured and counted and counted.shots:
+            analog_mv.append(measured.signal)
+            rate_hz.append(counted.signal / (counted.shots * gate_time_s(counter.gate_width_m)))
+    return find_pairing(np.array(analog_mv, float), np.array(rate_hz)) if rate_hz else None

@@ -1,0 +1,84 @@
+"""How far a photon counter's noise departs from Poisson's, measured from the counts."""
+
+import math
+
+import numpy as np
+
+from kalidar.model.arrays import Floats
+from kalidar.model.state import Stateful
+
+_MEMORY = 0.97
+_SIGNIFICANT = 4.5  # standard errors
+_NOISE_FREE = 0.1  # counts more even than this are computed, not measured
+_FAINT_COUNTS = 20
+_MOST_GATES = 4000
+_BUSY_HZ = (60e6, 300e6)  # where real counters lose counts, and the most that any delivers
+_LEAST_BUSY_GATES = 24
+
+
+class Dispersion(Stateful):
+    """Variance over mean of the counts, and their correlation between gates.
+
+    Ringing and afterpulses count some photons twice, and dead time evens counts out. Both figures keep
+    their Poisson values until the data clearly differ.
+    """
+
+    carried = ("_sums", "factor", "correlation")
+
+    def __init__(self) -> None:
+        self._sums = np.zeros(4)
+        self.factor, self.correlation = 1.0, 0.0
+
+    def add(self, counts: Floats, variance: Floats, clear: slice) -> None:
+        """`variance` is what an ideal counter would give; `clear` is a stretch free of layers."""
+        # A dark sky leaves the clear stretch empty. In faint gates no layer can pass for noise either.
+        bright = np.flatnonzero(counts[: clear.stop] > _FAINT_COUNTS)
+        start = min(clear.start, bright[-1] + 8 if len(bright) else 0)
+        counts, variance = (values[start : clear.stop][:_MOST_GATES] for values in (counts, variance))
+        if len(counts) < 16:
+            return
+        total = float(variance[2:-2].sum())
+        near = counts[1:-3] - 2 * counts[2:-2] + counts[3:-1]
+        wide = counts[:-4] - 2 * counts[2:-2] + counts[4:]
+        sums = np.array([total, near @ near / 6, wide @ wide / 6, len(near)])
+        if not (total > 0 and sums[2] < 10 * total + 50):  # NaN, or a layer in the window
+            return
+        self._sums = _MEMORY * self._sums + sums
+        total, near_variance, wide_variance, gates = self._sums.tolist()
+        error = math.sqrt(4 / gates + 2 / total)
+        factor = wide_variance / total
+        differs = factor > _NOISE_FREE and abs(math.log(factor)) > _SIGNIFICANT * error
+        self.factor = factor if differs else 1.0
+        # With correlation between neighbours alone, near / wide = 1 - 4 rho / 3.
+        correlation = 0.75 * (1 - near_variance / wide_variance) if factor > _NOISE_FREE else 0.0
+        self.correlation = min(correlation, 0.5) if correlation > _SIGNIFICANT * 0.75 * error else 0.0
+
+
+class SaturationWatch(Stateful):
+    """Notices dead time that nobody stated: at high rates the counts are more even than chance allows.
+
+    An ideal detector never shows that, however high its counts are.
+    """
+
+    carried = ("_sums", "dead_time_s")
+
+    def __init__(self) -> None:
+        self._sums = np.zeros(3)
+        self.dead_time_s = 0.0  # rough; 0 until the evidence is clear
+
+    def add(self, counts: Floats, exposure_s: float) -> None:
+        busy = np.flatnonzero(counts[1:-1] > _BUSY_HZ[0] * exposure_s) + 1
+        busy = busy[counts[busy] < _BUSY_HZ[1] * exposure_s]
+        if len(busy) < _LEAST_BUSY_GATES:
+            return
+        scatter = (counts[busy - 1] - 2 * counts[busy] + counts[busy + 1]) ** 2 / (6 * counts[busy])
+        smooth = scatter < 9  # the others lie on an edge
+        sums = np.array([smooth.sum(), scatter[smooth].sum(), counts[busy][smooth].sum() / exposure_s])
+        self._sums = _MEMORY * self._sums + sums
+        gates, total_scatter, total_rate_hz = self._sums.tolist()
+        if gates < _LEAST_BUSY_GATES:
+            return
+        factor = total_scatter / gates
+        evened = _NOISE_FREE < factor < min(0.7, math.exp(-_SIGNIFICANT * math.sqrt(4 / gates)))
+        # The factor is (1 - rate x dead time)^2.
+        self.dead_time_s = (1 - math.sqrt(factor)) * gates / total_rate_hz if evened else 0.0

@@ -1,0 +1,202 @@
+"""For each kind of channel, the way from raw samples to background-free power with its noise."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from kalidar.atmosphere.beam import Beam
+from kalidar.correction.background import Background, BackgroundFit
+from kalidar.correction.ceilometer import floor_by_range, uncorrected_from_m
+from kalidar.correction.counting_noise import Dispersion, SaturationWatch
+from kalidar.correction.detector import clipped_gates, gate_time_s, live_fraction
+from kalidar.correction.measured_noise import MeasuredNoise
+from kalidar.model.arrays import FlagBits, Floats, Mask
+from kalidar.model.corrections import Corrections
+from kalidar.model.flags import Flag, TraceFlag
+from kalidar.model.profile import Trace
+from kalidar.model.setup import Mode
+from kalidar.model.signal import Signal
+from kalidar.model.state import Stateful
+
+_FLAGGED_LOSS, _USELESS_LOSS = 0.1, 0.3  # of the counts, to a dead time that nobody stated
+_VAISALA_NM = (890.0, 930.0)
+
+
+class FrontEnd(Stateful, ABC):
+    """Works on the samples as they were recorded, before the zero bin moves them."""
+
+    def __init__(self, beam: Beam, corrections: Corrections) -> None:
+        channel = beam.channel
+        self._corrections = corrections
+        self._range_m = channel.range_m - corrections.zero_bin * channel.gate_width_m
+        tables = [table.at(channel.range_m) for table in (corrections.dark, corrections.afterpulse) if table]
+        self._own_signal = np.sum(tables, axis=0) if tables else None  # per shot, made by the lidar itself
+
+    @abstractmethod
+    def convert(self, trace: Trace, values: Floats, flags: FlagBits, time_s: float, study: bool) -> Signal:
+        """May change `values` and `flags`. `study` says that the detector's slow traits are due a look."""
+
+    def _background(self, fit: BackgroundFit, values: Floats, *noise: float) -> Background:
+        given = self._corrections.background
+        if given is not None:
+            return Background(given, 0.0, slice(len(values) // 2, None))
+        return fit.fit(values, *noise) or Background(np.nan, 0.0, slice(0, 0))
+
+
+def _discard(values: Floats, flags: FlagBits, saturated: Mask | None) -> None:
+    if saturated is not None:
+        values[saturated] = np.nan
+        flags[saturated] |= Flag.SATURATED.bit
+
+
+def _sum_factor(correlation: float) -> float:
+    """How much more a long sum varies than one of independent gates."""
+    return (1 + correlation) / (1 - correlation)
+
+
+class Counter(FrontEnd):
+    carried = ("_dispersion", "_saturation")
+
+    def __init__(self, beam: Beam, corrections: Corrections) -> None:
+        super().__init__(beam, corrections)
+        self._gate_time_s = gate_time_s(beam.channel.gate_width_m)
+        self._fit = BackgroundFit(beam, self._range_m)
+        self._dispersion = Dispersion()
+        self._saturation = SaturationWatch()
+
+    def convert(self, trace: Trace, values: Floats, flags: FlagBits, time_s: float, study: bool) -> Signal:
+        shots = trace.shots or 1
+        raw = values.copy() if study else values
+        live = self._mend_dead_time(values, flags, trace.shots, study)
+        if self._own_signal is not None:
+            values -= shots * self._own_signal
+        far_own = 0.0 if self._own_signal is None else shots * float(self._own_signal[self._fit.far].mean())
+
+        dispersion = self._dispersion
+        excess = dispersion.factor * _sum_factor(dispersion.correlation)
+        least = 1 / len(values)  # a stretch without a single count still leaves the mean unknown
+        background = self._background(self._fit, values, excess * far_own, excess, 20 * least)
+        if study:
+            ideal = raw if live is None else raw * live**2
+            dispersion.add(raw, ideal, background.clear)
+
+        gain = np.full(len(values), dispersion.factor / shots)
+        if live is not None:
+            gain /= np.fmax(live, 0.5)
+        unlit: Floats | float = max(least, background.level)
+        if self._own_signal is not None:
+            unlit = np.fmax(background.level + shots * self._own_signal, least)
+        values -= background.level
+        values /= shots
+        return Signal(
+            time_s,
+            values,
+            gain * (unlit / shots),
+            gain,
+            flags,
+            noise_correlation=dispersion.correlation,
+            background=background.level / shots,
+            background_variance=background.variance / shots**2,
+            shots=shots,
+            counts=trace.signal,
+            wavelength_nm=trace.wavelength_nm,
+        )
+
+    def _mend_dead_time(
+        self, counts: Floats, flags: FlagBits, shots: int | None, study: bool
+    ) -> Floats | None:
+        """Returns the live fraction if there is a dead time. Without a shot count, rates are unknown."""
+        if not shots:
+            return None
+        exposure_s = shots * self._gate_time_s
+        if self._corrections.dead_time:
+            live = live_fraction(counts / exposure_s, self._corrections.dead_time)
+            flags[np.isnan(live) & np.isfinite(counts)] |= Flag.SATURATED.bit
+            counts /= live
+            return live
+        if study:
+            self._saturation.add(counts, exposure_s)
+        if self._saturation.dead_time_s:
+            loss = counts * (self._saturation.dead_time_s / exposure_s)
+            flags[loss > _FLAGGED_LOSS] |= Flag.SATURATED.bit
+            _discard(counts, flags, loss > _USELESS_LOSS)
+        return None
+
+
+class Analog(FrontEnd):
+    carried = ("_noise",)
+
+    def __init__(self, beam: Beam, corrections: Corrections) -> None:
+        super().__init__(beam, corrections)
+        self._full_scale_mv = float(beam.channel.details.get("input_range_mv", 0.0))
+        self._fit = BackgroundFit(beam, self._range_m)
+        self._noise = MeasuredNoise(self._range_m, beam.channel.gate_width_m)
+
+    def convert(self, trace: Trace, values: Floats, flags: FlagBits, time_s: float, study: bool) -> Signal:
+        reported = bool(trace.flags & TraceFlag.CLIPPED)
+        _discard(values, flags, clipped_gates(values, self._full_scale_mv, reported))
+        if self._own_signal is not None:
+            values -= self._own_signal
+        noise = self._noise
+        noise.add(values, self._corrections.background)
+        excess = _sum_factor(noise.shape.correlation)
+        background = self._background(
+            self._fit, values, excess * noise.floor, excess * noise.gain, excess * noise.least
+        )
+        return Signal(
+            time_s,
+            values - background.level,
+            np.full(len(values), max(noise.least, noise.floor + noise.gain * background.level)),
+            np.full(len(values), noise.gain),
+            flags,
+            noise_correlation=noise.shape.correlation,
+            noise_persistence=noise.shape.persistence,
+            background=background.level,
+            background_variance=background.variance,
+            shots=trace.shots or 1,
+            wavelength_nm=trace.wavelength_nm,
+        )
+
+
+class Ceilometer(FrontEnd):
+    """The instrument has taken the background off and multiplied by r^2; the latter is undone."""
+
+    carried = ("_noise",)
+
+    def __init__(self, beam: Beam, corrections: Corrections) -> None:
+        super().__init__(beam, corrections)
+        self._stated_range_m = np.where(beam.range_m > 0, beam.range_m, np.inf)
+        self._may_skip_correction = _VAISALA_NM[0] < beam.channel.wavelength_nm < _VAISALA_NM[1]
+        self._noise = MeasuredNoise(beam.range_m, beam.channel.gate_width_m)
+
+    def convert(self, trace: Trace, values: Floats, flags: FlagBits, time_s: float, study: bool) -> Signal:
+        if self._own_signal is not None:
+            values -= self._own_signal
+        values -= self._corrections.background or 0.0
+        values /= self._stated_range_m**2
+        noise = self._noise
+        noise.add(values, 0.0)
+        variance, shot_variance = noise.block_variance, noise.gain * np.maximum(noise.block_level, 0.0)
+        floor = floor_by_range(
+            self._stated_range_m, noise.block_range_m, variance, shot_variance, max(noise.floor, noise.least)
+        )
+        if self._may_skip_correction:
+            from_m = uncorrected_from_m(noise.block_range_m, np.where(noise.quiet_blocks, variance, np.nan))
+            flags[self._range_m > from_m] |= Flag.NOT_RANGE_CORRECTED.bit
+        return Signal(
+            time_s,
+            values,
+            floor,
+            np.full(len(values), noise.gain),
+            flags,
+            noise_correlation=noise.shape.correlation,
+            noise_persistence=noise.shape.persistence,
+            shots=trace.shots or 1,
+            wavelength_nm=trace.wavelength_nm,
+        )
+
+
+def front_end_for(beam: Beam, corrections: Corrections) -> FrontEnd:
+    if beam.channel.mode.is_range_corrected:
+        return Ceilometer(beam, corrections)
+    return (Counter if beam.channel.mode is Mode.PHOTON_COUNTING else Analog)(beam, corrections)
