@@ -13,8 +13,6 @@ from kalidar.model.arrays import Floats
 from kalidar.model.setup import Channel, Site
 from kalidar.model.sounding import Sounding
 
-_LIDAR_WAVELENGTHS_NM = (230.0, 11000.0)
-
 
 def path_integral(per_metre: Floats, range_m: Floats) -> Floats:
     """Integral from the lidar to each gate centre, along the last axis.
@@ -49,8 +47,8 @@ class Beam:
 
     @property
     def has_wavelength(self) -> bool:
-        """Files may give 0 or nonsense, and then the molecular terms are unknown."""
-        return _LIDAR_WAVELENGTHS_NM[0] <= self.channel.wavelength_nm <= _LIDAR_WAVELENGTHS_NM[1]
+        """Without one the molecular terms are unknown."""
+        return self.channel.has_wavelength
 
     @cached_property
     def molecular_extinction(self) -> Floats:

@@ -20,6 +20,7 @@ _MODULES = {
     "recover": "recover",
     "emulate": "emulate",
     "experiment": "experiment",
+    "plan-dial": "plan_dial",
     "self-test": "self_test",
 }
 

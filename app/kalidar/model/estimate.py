@@ -23,6 +23,11 @@ class Estimate:
     notice: str = ""
     gain: Floats | None = None  # a dense filter's Kalman gain (states, samples), thinned for viewing
 
+    @property
+    def has_answer(self) -> bool:
+        """At one gate or more."""
+        return not (self.flags & Flag.NO_ANSWER.bit).all()
+
     @classmethod
     def unanswered(cls, gates: int, reason: Flag, notice: str = "") -> "Estimate":
         return cls(np.full(gates, Flag.NO_ANSWER | reason, np.uint16), notice=notice)

@@ -1,10 +1,12 @@
 """How profiles are to be processed. A session stores its plans, so that replay gives the live result."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
 import pydantic
 
+from kalidar.errors import InputError
 from kalidar.model.corrections import Corrections
 from kalidar.model.settings import Settings, setting
 from kalidar.model.setup import Site
@@ -39,6 +41,13 @@ class Job(pydantic.BaseModel):
     settings: dict[str, Any] = {}  # JSON values, checked by the method's Settings
     corrections: dict[str, Any] = {}  # replace the channels' own, for this product alone
     smooth: bool = False  # offline only: use later profiles too
+
+    @pydantic.field_validator("name")
+    @classmethod
+    def _check_name(cls, name: str) -> str:
+        if not re.fullmatch(r"\w[\w +-]*", name):
+            raise InputError(f"{name!r} cannot name a product; use letters, digits, - and _")
+        return name
 
 
 class Plan(pydantic.BaseModel):

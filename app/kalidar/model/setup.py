@@ -1,7 +1,7 @@
 """What stays the same through one session file: the site and the channels."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Literal
 
@@ -47,6 +47,11 @@ class Channel:
         steps = np.diff(self.range_m)
         return float(np.median(steps)) if len(steps) else 2 * float(self.range_m[0])
 
+    @property
+    def has_wavelength(self) -> bool:
+        """Files may give 0 or nonsense."""
+        return 230 <= self.wavelength_nm <= 11000
+
     def matches(self, other: "Channel") -> bool:
         """Whether rows of both can stand in one array."""
         return (
@@ -79,8 +84,27 @@ class Setup:
         known = ", ".join(channel.id for channel in self.channels)
         raise InputError(f"there is no channel {channel_id!r}; the channels are {known}")
 
+    def with_wavelength(self, wavelength_nm: float | None) -> "Setup":
+        """The operator's wavelength, if there is one, for the channels that lack their own."""
+        channels = (
+            replace(channel, wavelength_nm=wavelength_nm)
+            if wavelength_nm and not channel.has_wavelength
+            else channel
+            for channel in self.channels
+        )
+        return replace(self, channels=tuple(channels))
+
     def matches(self, other: "Setup") -> bool:
         """Whether profiles of both can stand in one session file."""
         return len(self.channels) == len(other.channels) and all(
             mine.matches(theirs) for mine, theirs in zip(self.channels, other.channels, strict=True)
         )
+
+    def equals(self, other: "Setup") -> bool:
+        """Whether they also agree in everything that a session says about them."""
+
+        def description(setup: Setup) -> object:
+            details = [(channel.polarization, dict(channel.details)) for channel in setup.channels]
+            return details, setup.site, setup.instrument, setup.simulated, setup.station_file
+
+        return self.matches(other) and description(self) == description(other)

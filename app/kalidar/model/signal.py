@@ -27,6 +27,7 @@ class Signal:
     shots: int = 1
     counts: Numbers | None = None  # photon counting: the raw integers, background included
     wavelength_nm: float = math.nan  # measured, in vacuum
+    noise_persistence: float = 0.0  # correlation with the profile before: some ceilometers send running means
 
     def variance(self, expected_power: Floats) -> Floats:
         """Noise variance of the first gates, given their expected power.

@@ -1,12 +1,16 @@
 """Every method by name. A method's module is imported only when it is used, which keeps start-up quick."""
 
 import importlib
+import threading
 from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
 from kalidar.errors import InputError
 from kalidar.retrieval.base import Retrieval
+
+# numba and scipy have circular imports, which fail when two threads run them at once.
+_IMPORTING = threading.RLock()
 
 
 class Needs(Enum):
@@ -23,7 +27,10 @@ class Method:
 
     def load(self) -> type[Retrieval[Any]]:
         module, name = self.location.split(":")
-        retrieval: type[Retrieval[Any]] = getattr(importlib.import_module(f"{__package__}.{module}"), name)
+        with _IMPORTING:
+            retrieval: type[Retrieval[Any]] = getattr(
+                importlib.import_module(f"{__package__}.{module}"), name
+            )
         return retrieval
 
 

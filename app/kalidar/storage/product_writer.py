@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 
 from kalidar._version import __version__
-from kalidar.model.arrays import Floats
+from kalidar.model.arrays import FlagBits, Floats
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
 from kalidar.model.plan import Job
@@ -25,6 +25,7 @@ class ProductWriter:
         self.group = group
         self._range_m = range_m
         self._flags: Curtain | None = None
+        self._unanswered = Series(np.uint16, 0)  # the reason holds for the whole row, however wide it becomes
         self._per_gate: dict[str, Curtain] = {}
         self._per_profile: dict[str, Series] = defaultdict(Series)
         self._gain: Floats | None = None
@@ -40,7 +41,10 @@ class ProductWriter:
         )
 
     def add(self, row: int, estimate: Estimate) -> None:
-        self._flag_curtain(len(estimate.flags)).put(row, estimate.flags)
+        if estimate.per_gate:
+            self._flag_curtain(len(estimate.flags)).put(row, estimate.flags)
+        else:
+            self._unanswered.put(row, estimate.flags[0])
         for name, values in estimate.per_gate.items():
             self._curtain(name, len(values)).put(row, values)
         for name, value in estimate.per_profile.items():
@@ -51,7 +55,9 @@ class ProductWriter:
     def finish(self, group: ProfileGroup) -> None:
         flags = self._flag_curtain(1)
         range_m = write_scale(self.group, "range", self._range_m[: flags.gates], layout.RANGE_ATTRIBUTES)
-        group.describe(flags.finish(group.rows, flags.gates), range_m, **layout.flag_attributes(Flag))
+        dataset = flags.finish(group.rows, flags.gates)
+        _fill_rows(dataset, self._unanswered.first(group.rows))
+        group.describe(dataset, range_m, **layout.flag_attributes(Flag))
         for name, curtain in self._per_gate.items():
             group.describe(curtain.finish(group.rows, flags.gates), range_m, **_attributes(name))
         for name, series in self._per_profile.items():
@@ -77,6 +83,14 @@ class ProductWriter:
         ]
         dataset = self.group.create_dataset("kalman_gain", data=gain.astype(np.float32))
         describe_dataset(dataset, {"long_name": "Kalman gain at the last profile, thinned"}, *scales)
+
+
+def _fill_rows(dataset: h5py.Dataset, values: FlagBits) -> None:
+    """Set each row whose value is not 0 to that value."""
+    step = dataset.chunks[0]
+    for start in np.unique(np.flatnonzero(values) // step) * step:
+        column = values[start : start + step, np.newaxis]
+        dataset[start : start + step] = np.where(column, column, dataset[start : start + step])
 
 
 def _attributes(variable: str) -> dict[str, str]:

@@ -11,7 +11,7 @@ from kalidar.model.event import Event, EventKind
 from kalidar.model.plan import Stage
 from kalidar.storage.journal import JournalReader
 from kalidar.storage.records import Opening, PlanChange, RawRow, Record, Results, StartingState
-from kalidar.storage.safe_files import JOURNAL_SUFFIX, OutputInUse, OutputLock, beside, cause_of, unused_name
+from kalidar.storage.safe_files import JOURNAL_SUFFIX, OutputInUse, beside, cause_of, claiming, unused_name
 from kalidar.storage.session import Session
 from kalidar.storage.writer import SessionWriter, write_session
 
@@ -59,10 +59,7 @@ def _copy(records: Iterator[Record], writer: SessionWriter) -> None:
                 rows[row] = writer.rows
                 writer.add_profile(profile)
             case Results(row, estimates) if row in rows:
-                planned = {job.name for stage in writer.stages for job in stage.plan.jobs}
-                writer.add_estimates(
-                    rows[row], {name: estimates[name] for name in estimates.keys() & planned}
-                )
+                writer.add_estimates(rows[row], estimates)
             case PlanChange(plan):
                 writer.add_stage(Stage(writer.rows, plan, None if writer.stages else {}))
             case StartingState(state) if writer.stages:
@@ -84,11 +81,8 @@ def recover(path: Path) -> Recovery:
         with Session(path) as session:
             return Recovery(path, len(session))
     try:
-        lock = OutputLock(path)
-        try:
+        with claiming(path):
             return _recover_locked(journal, path)
-        finally:
-            lock.release()
     except OSError as error:
         raise StorageError(f"cannot recover {path}: {cause_of(error)}") from error
 

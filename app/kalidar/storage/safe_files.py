@@ -4,7 +4,7 @@ import io
 import itertools
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -26,8 +26,10 @@ def cause_of(error: OSError) -> str:
     return (error.strerror or str(error)).lower()
 
 
-def check_output(path: Path, *, overwrite: bool) -> None:
+def check_output(path: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
     """Refuse early what could not be written, or would destroy something."""
+    if path.exists() and any(path.samefile(source) for source in inputs):
+        raise StorageError(f"{path} is an input, and inputs are never replaced; choose another name")
     if path.is_dir():
         raise StorageError(f"{path} is a folder; name a file")
     if beside(path, JOURNAL_SUFFIX).exists():
@@ -71,7 +73,21 @@ class OutputLock:
 
 
 class OutputInUse(StorageError):
-    pass
+    """Another program holds the lock."""
+
+
+@contextmanager
+def claiming(path: Path) -> Iterator[None]:
+    """Hold an output's lock for the length of a block."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        lock = OutputLock(path)
+    except OSError as error:
+        raise StorageError(f"cannot write {path}: {cause_of(error)}") from error
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def sync_folder(folder: Path) -> None:

@@ -26,7 +26,7 @@ class SessionSet:
         self.skipped_rows: set[int] = set()
         self.events: list[Event] = []
         self.bad_periods: list[BadPeriod] = []
-        self._rows = 0
+        self.times_s = np.empty(0)
         ordered = self._readable_in_order(paths)
         with Session(ordered[0]) as first:
             self.setup: Setup = first.setup
@@ -35,7 +35,7 @@ class SessionSet:
                 self._append(session)
 
     def __len__(self) -> int:
-        return self._rows
+        return len(self.times_s)
 
     def __iter__(self) -> Iterator[Profile]:
         for path in self.paths:
@@ -47,6 +47,8 @@ class SessionSet:
         for path in dict.fromkeys(paths):
             try:
                 with Session(path) as session:
+                    if not len(session):
+                        raise InputError(f"{path}: this session holds no profile")
                     starts[path] = next(iter(session.time_s[np.isfinite(session.time_s)]), math.inf)
             except InputError as error:
                 self.failed.append(str(error))
@@ -60,9 +62,9 @@ class SessionSet:
                 f"{session.path} and {self.paths[0]} come from different instruments, channels or gates, "
                 "so they cannot share one session; open them one at a time"
             )
-        self.stages += [replace(stage, first_row=self._rows + stage.first_row) for stage in session.stages]
-        self.skipped_rows.update((self._rows + np.flatnonzero(session.skipped)).tolist())
+        self.stages += [replace(stage, first_row=len(self) + stage.first_row) for stage in session.stages]
+        self.skipped_rows.update((len(self) + np.flatnonzero(session.skipped)).tolist())
         self.events += session.events
         self.bad_periods += [period for period in session.bad_periods if period not in self.bad_periods]
         self.paths.append(session.path)
-        self._rows += len(session)
+        self.times_s = np.concatenate([self.times_s, session.time_s])

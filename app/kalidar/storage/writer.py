@@ -70,7 +70,8 @@ class SessionWriter:
     def add_stage(self, stage: Stage) -> None:
         """Comes before the stage's estimates."""
         self.stages.append(stage)
-        for job in stage.plan.jobs:
+        present = {channel.id for channel in self._setup.channels}
+        for job in (job for job in stage.plan.jobs if job.channels[0] in present):
             if job.name not in self._products:
                 group = self._file.require_group("products").create_group(job.name)
                 self._products[job.name] = ProductWriter(group, self._setup.channel(job.channels[0]).range_m)
@@ -81,7 +82,8 @@ class SessionWriter:
         self._retrieved.put(row, True)
         with np.errstate(over="ignore"):  # a runaway value may exceed float32
             for name, estimate in estimates.items():
-                self._products[name].add(row, estimate)
+                if name in self._products:
+                    self._products[name].add(row, estimate)
         self._shield.check()
 
     def finish(self) -> None:
