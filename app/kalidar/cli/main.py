@@ -1,13 +1,18 @@
 """The `kalidar` command: finds the subcommand, and turns failures into one-line messages."""
 
 import importlib
+import io
+import logging
 import multiprocessing
+import os
+import signal
 import sys
+from typing import NoReturn
 
 import click
 
 from kalidar._version import __version__
-from kalidar.errors import KalidarError
+from kalidar.log_file import explain, start_logging
 
 # Each module has a `command`. They are imported on demand, so that no command pays for another's imports.
 _MODULES = {
@@ -23,6 +28,7 @@ _MODULES = {
     "plan-dial": "plan_dial",
     "self-test": "self_test",
 }
+_log = logging.getLogger(__name__)
 
 
 class _Commands(click.Group):
@@ -43,8 +49,11 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> object:
         try:
             return super().invoke(ctx)
-        except KalidarError as error:
-            raise click.ClickException(str(error)) from None
+        except (click.ClickException, click.Abort, click.exceptions.Exit, BrokenPipeError):
+            raise
+        except Exception as error:
+            _log.error("The command failed", exc_info=error)
+            raise click.ClickException(explain(error)) from error
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
@@ -56,6 +65,26 @@ def kalidar() -> None:
     """
 
 
+def _mend_streams() -> None:
+    """A windowed program on Windows has none, and a legacy code page lacks characters such as σ."""
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:
+            setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: PTH123, SIM115
+        elif isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def _unwind(number: int, _: object) -> NoReturn:
+    """Lets unfinished outputs be removed. Commands that drive a laser install a handler of their own."""
+    raise SystemExit(128 + number)
+
+
 def main() -> None:
+    # The matrices are small, and idle BLAS threads spin on the cores that the window and the devices need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _mend_streams()
     multiprocessing.freeze_support()
+    start_logging()
+    signal.signal(signal.SIGTERM, _unwind)
     kalidar(sys.argv[1:], prog_name="kalidar")

@@ -13,6 +13,7 @@ from kalidar.cli.terminal import inputs_argument, overwrite_option, progress_bar
 from kalidar.engine.destination import names_a_folder
 from kalidar.engine.request import Request
 from kalidar.engine.runs import Run, RunReport, perform, split_runs
+from kalidar.log_file import start_logging
 from kalidar.retrieval.registry import DEFAULT_METHOD, METHODS
 
 
@@ -71,7 +72,7 @@ def _in_turn(work: Callable[..., RunReport], runs: Sequence[Run]) -> Iterator[Ru
 
 
 def _in_parallel(work: Callable[..., RunReport], runs: Sequence[Run], jobs: int) -> Iterator[RunReport]:
-    pool = ProcessPoolExecutor(min(jobs, len(runs)), multiprocessing.get_context("spawn"))
+    pool = ProcessPoolExecutor(min(jobs, len(runs)), multiprocessing.get_context("spawn"), start_logging)
     try:
         futures = {pool.submit(work, run): run for run in runs}
         with progress_bar(" runs") as progress:

@@ -13,6 +13,9 @@ class Listener:
     def on_plan(self, plan: Plan) -> None:
         """When the listener is added, and at each change."""
 
+    def on_started(self) -> None:
+        """When the engine begins to run."""
+
     def on_setup(self, setup: Setup) -> None:
         """Before the first profile, and at each change."""
 

@@ -63,9 +63,7 @@ class LiveEngine:
         self.plan = plan
         self.setup: Setup | None = None
         self._listeners: list[Listener] = []
-        self._calls: queue.SimpleQueue[Callable[[], None]] = (
-            queue.SimpleQueue()
-        )  # done on the engine's thread
+        self._calls: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()  # for the engine's thread
         self._unsaved: deque[tuple[Setup, Profile]] = deque()
         self._ended: dict[Segment, float] = {}  # files that wait for their last results, and since when
         self._saved = self._lost = 0
@@ -94,11 +92,8 @@ class LiveEngine:
             if flags := self._clock.flags_for(profile.time_s):
                 profile = replace(profile, time_flags=profile.time_flags | flags)
             if flags & TimeFlag.CLOCK_STEP:
-                self.log(
-                    Event(
-                        EventKind.FAULT, "clock", f"The PC's clock stepped {self._clock.last_step_s:+.1f} s"
-                    )
-                )
+                message = f"The PC's clock stepped {self._clock.last_step_s:+.1f} s"
+                self.log(Event(EventKind.FAULT, "clock", message))
             self._calls.put(partial(self._hold, self.setup, profile))
         self._tell(lambda listener: listener.on_profile(profile))
 
@@ -150,6 +145,7 @@ class LiveEngine:
         """Raises StorageError at the end if a profile was lost or a file could not be finished."""
         self._retriever.start()
         self._finisher.start()
+        self._tell(lambda listener: listener.on_started())
         try:
             while self._patience_s is None:
                 self._work(wait_s=_TICK_S)

@@ -1,5 +1,6 @@
 """Batch work: inputs split into independent runs, each of which gives one session."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,8 +12,11 @@ from kalidar.engine.planning import make_plan, stored_plan
 from kalidar.engine.request import Request
 from kalidar.errors import InputError, KalidarError
 from kalidar.formats.discovery import find_files
+from kalidar.log_file import explain
 from kalidar.storage.layout import SUFFIX
 from kalidar.storage.safe_files import check_output
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,10 @@ def perform(
         )
     except KalidarError as error:
         report.failures.append(str(error))
+        return report
+    except Exception as error:  # the other runs must go on
+        _log.exception("%s failed", run.inputs[0])
+        report.failures.append(f"{run.inputs[0]}: {explain(error)}")
         return report
     report.remarks += outcome.remarks
     answers = "".join(f"; {name} answered {count}" for name, count in outcome.answered.items())
