@@ -54,6 +54,8 @@ def _names(config: "StationConfig") -> Iterator[str]:
 def _channels(config: "StationConfig") -> Iterator[str]:
     sources: dict[tuple[object, ...], str] = {}
     for name, channel in config.channels.items():
+        if channel.wavelength_nm is None and not (channel.role and config.wavelength):
+            yield f"channels.{name}.wavelength_nm is missing (Of the light received)"
         turn = channel.role if config.dwells else None
         first = sources.setdefault((channel.input, channel.mode, channel.memory, turn), name)
         if first != name:

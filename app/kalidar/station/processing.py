@@ -4,16 +4,17 @@ from collections.abc import Mapping
 from typing import Any
 
 from kalidar.errors import InputError
+from kalidar.formats.ceilometer.log import CHANNEL_ID as CEILOMETER_CHANNEL
 from kalidar.formats.curve import read_curve
 from kalidar.formats.sounding import read_sounding
 from kalidar.model.corrections import Corrections
 from kalidar.model.plan import Job, Plan
 from kalidar.model.settings import Curve
+from kalidar.model.setup import Setup
 from kalidar.retrieval.registry import DEFAULT_METHOD, Needs, find_method
 from kalidar.station.config import StationConfig
 from kalidar.station.tables import RetrievalTable, lower_keys
 
-CEILOMETER_CHANNEL = "beta_att"
 _CURVE_KEYS = ("dark", "afterpulse", "overlap", "lidar_ratio")
 
 
@@ -26,6 +27,37 @@ def station_plan(config: StationConfig) -> Plan:
         corrections={name: _corrections(config, name) for name in config.channels},
         sounding=read_sounding(sounding) if sounding else None,
     )
+
+
+def plan_for_setup(plan: Plan, config: StationConfig, setup: Setup) -> Plan:
+    """The plan for the detector modes in use: a product moves to the other mode of its light, or rests."""
+    present = {channel.id for channel in setup.channels}
+
+    def stand_in(channel_id: str) -> str | None:
+        if channel_id in present:
+            return channel_id
+        light = config.channels[channel_id].light
+        return next((name for name in sorted(present) if config.channels[name].light == light), None)
+
+    jobs = []
+    for job in plan.jobs:
+        channels = tuple(filter(None, map(stand_in, job.channels)))
+        needs_same = find_method(job.method).needs is Needs.COUNTS
+        if channels == job.channels or (len(channels) == len(job.channels) and not needs_same):
+            # A background or system constant of one mode means nothing in the other.
+            moved = {
+                "settings": {k: v for k, v in job.settings.items() if k != "calibration"},
+                "corrections": {},
+            }
+            jobs.append(
+                job if channels == job.channels else job.model_copy(update=moved | {"channels": channels})
+            )
+    corrections = {
+        name: own if own.glue in present else own.model_copy(update={"glue": None})
+        for name, own in plan.corrections.items()
+        if name in present
+    }
+    return plan.model_copy(update={"jobs": tuple(jobs), "corrections": corrections})
 
 
 def _corrections(config: StationConfig, channel_id: str) -> Corrections:

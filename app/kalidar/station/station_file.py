@@ -13,7 +13,6 @@ from kalidar.formats.text import read_text
 from kalidar.station.config import StationConfig
 
 DEMO = "demo"
-_MAX_BYTES = 4_000_000
 _VALUE = r"(?P<key>\s*[\w.-]+\s*=\s*)(?P<value>{})(?P<rest>\s*;?\s*(#.*)?)"
 _DECIMAL_COMMA = re.compile(_VALUE.format(r"[-+]?\d+,\d+([eE][-+]?\d+)?"))
 _BOOLEAN = re.compile(_VALUE.format("true|false"), re.IGNORECASE)
@@ -25,8 +24,6 @@ def load_demo() -> StationConfig:
 
 
 def load_station(path: Path) -> StationConfig:
-    if path.is_file() and path.stat().st_size > _MAX_BYTES:
-        raise InputError(f"{path}: not a station file; it is larger than {_MAX_BYTES // 10**6} MB")
     text = read_text(path)
     try:
         return StationConfig.build(_parse(text), path.absolute().parent, text)
@@ -50,7 +47,7 @@ def save_station(config: StationConfig, path: Path) -> None:
 
 
 def _parse(text: str) -> dict[str, Any]:
-    lines = [_as_toml(number, line) for number, line in enumerate(re.split("\r\n|\r|\n", text), 1)]
+    lines = [_as_toml(number, line) for number, line in enumerate(text.split("\n"), 1)]
     first_key = next((index for index, line in enumerate(lines) if re.match(r"[^#]*[=\[]", line)), len(lines))
     lines[:first_key] = [""] * first_key  # a title typed above the keys
     try:

@@ -34,6 +34,12 @@ def _check_port(port: str) -> str:
     return port
 
 
+def _check_framing(framing: str) -> str:
+    if not re.fullmatch("[78][neo][12]", framing):
+        raise ValueError("should be 7 or 8 data bits, parity N, E or O, and 1 or 2 stop bits, such as 8N1")
+    return framing.upper()
+
+
 def _time_of_day(value: Any) -> Any:
     if isinstance(value, str):
         parts = re.fullmatch(r"(\d{1,2}):(\d\d)(?::(\d\d))?", value.strip())
@@ -50,6 +56,8 @@ _AnyCase = pydantic.BeforeValidator(_lower)
 Text = Annotated[str, pydantic.AfterValidator(_printable)]
 Port = Annotated[Text, pydantic.AfterValidator(_check_port)]
 TimeOfDay = Annotated[datetime.time, pydantic.BeforeValidator(_time_of_day)]
+Framing = Annotated[str, _AnyCase, pydantic.AfterValidator(_check_framing)]
+FlowControl = Annotated[Literal["none", "rtscts", "xonxoff"], _AnyCase]
 Line = Literal["on", "off"]
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
@@ -57,6 +65,8 @@ WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 
 class Table(Settings):
     """Keys are taken in any letter case."""
+
+    model_config = pydantic.ConfigDict(coerce_numbers_to_str=True)
 
     @pydantic.model_validator(mode="before")
     @classmethod
@@ -84,10 +94,12 @@ class SiteTable(Table):
 class DeviceTable(Table):
     driver: Annotated[str, _AnyCase] = setting(_REQUIRED, "The kind of device")
     port: Port = setting(_REQUIRED, "Serial port, or socket://HOST:PORT")
-    baud: int | None = setting(None, "Line speed, if not the device's usual one", ge=50, le=4_000_000)
-    identity: Text | None = setting(
-        None, "Text that the device's identity must hold, such as its serial number"
-    )
+    identity: Text | None = setting(None, "Text that its identity must hold, such as its serial number")
+    address: Text = setting("", "Its address on a shared line", advanced=True)
+    baud: int | None = setting(None, "Line speed, if not the usual one", advanced=True, ge=50, le=4_000_000)
+    framing: Framing | None = setting(None, "Data bits, parity and stop bits, such as 7E1", advanced=True)
+    flow_control: FlowControl | None = setting(None, "Handshake, if not the usual one", advanced=True)
+    timeout: float | None = setting(None, "Longest wait for a reply", unit="s", advanced=True, gt=0, le=30)
 
 
 class LaserTable(DeviceTable):
@@ -114,7 +126,7 @@ class SeedTable(DeviceTable):
 class DetectorTable(DeviceTable):
     gates: int = setting(2000, "Gates in a profile", ge=16, le=32768)
     gate_width: float = setting(7.5, "Range covered by a gate", unit="m", gt=0, le=1000)
-    shots: int = setting(600, "Shots in a profile, per memory or line", ge=1, le=65000)
+    shots: int = setting(600, "Laser shots in a profile, or in each dwell", ge=1, le=65000)
 
 
 class CeilometerTable(DeviceTable):
@@ -126,22 +138,23 @@ class CeilometerTable(DeviceTable):
 class InputTable(Table):
     """One input of the detector, and the photomultiplier that feeds it."""
 
-    input_range_mv: float = setting(500.0, "Full scale of the analog input", unit="mV", gt=0)
-    discriminator_mv: float = setting(
-        -3.2, "Pulse height that counts as a photon", unit="mV", ge=-300, le=300
-    )
-    voltage: float | None = setting(
-        None, "High voltage, on the supply's output of this number", unit="V", ge=0
-    )
+    input_range_mv: float | None = setting(None, "Full scale of the analog input", unit="mV", gt=0)
+    discriminator_mv: float | None = setting(None, "Photon threshold, with its sign", unit="mV")
+    voltage: float | None = setting(None, "High voltage, on the output of the same number", unit="V", ge=0)
 
 
 class ChannelTable(Table):
-    wavelength_nm: float = setting(_REQUIRED, "Wavelength of the light received", unit="nm", ge=200, le=12000)
+    wavelength_nm: float | None = setting(None, "Of the light received", unit="nm", ge=200, le=12000)
     mode: Annotated[Literal["analog", "photon_counting"], _AnyCase] = setting(_REQUIRED, "Detector mode")
     input: int = setting(0, "Licel recorder or oscilloscope channel", ge=0, le=15)
     memory: Annotated[Literal["a", "b"], _AnyCase] = setting("a", "Licel memory")
     role: Annotated[Line | None, _AnyCase] = setting(None, "The channel's part in a DIAL pair")
     corrections: dict[str, Any] = setting({}, "Calibrations: dead_time, zero_bin, dark, overlap, ...")
+
+    @property
+    def light(self) -> tuple[object, ...]:
+        """Equal for the analog and the photon-counting channel of the same photomultiplier and shots."""
+        return (self.input, self.memory, self.role)
 
 
 class WavelengthTable(Table):
