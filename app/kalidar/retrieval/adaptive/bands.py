@@ -30,8 +30,9 @@ class Bands:
         self._margin = 3 * (2**self.levels - 1)
         self.width = gates + self._margin
         self._mirrored = np.pad(np.arange(gates), self._margin, mode="symmetric")
-        # The gate under the middle of each coefficient of the last band.
-        self.centres = self._mirrored[self._margin // 4 :][: self.width]
+        # A coefficient of the last band has its weight about a quarter of the way along its gates.
+        self.gate_of = self._mirrored[self._margin // 4 :][: self.width]
+        self.over_gates = slice(self._margin - self._margin // 4, self.width - self._margin // 4)
         self._autocorrelations = self._band_autocorrelations()
         self._lags = np.arange(self._autocorrelations.shape[1])
 

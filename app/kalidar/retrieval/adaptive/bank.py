@@ -1,7 +1,5 @@
 """One Kalman filter per model at every wavelet coefficient, mixed by how well each has predicted it."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from kalidar.compiled import compiled
@@ -21,16 +19,7 @@ from kalidar.retrieval.adaptive.models import (
     Gains,
 )
 
-HP = np.array([0.996, 1.3, 0.27, 12.0, 25.0, 0.7, 1.0])
-
-
-class Mixture(NamedTuple):
-    """Arrays are (bands, width)."""
-
-    value: Floats
-    variance: Floats
-    forecast: Floats  # for the next profile
-    forecast_variance: Floats
+HP = np.array([0.996, 1.3, 0.27, 12.0, 25.0, 1.0, 1.0])
 
 
 class Bank(Stateful):
@@ -39,126 +28,94 @@ class Bank(Stateful):
     def __init__(self, bands: int, width: int) -> None:
         self._gains = Gains()
         self._state = np.zeros((bands, 3, len(MODELS), width))  # level, trend and score
-        self._scratch = np.zeros((2 * len(MODELS) + 3, width))
+        self._scratch = np.zeros((9, width))
 
     def restart(self) -> None:
         self._gains.restart()
         self._state[:] = 0.0
 
-    def update(self, samples: Floats, noise: Floats, steps: int) -> Mixture:
-        mixed = np.zeros((4, *samples.shape))
-        _update(samples, noise, self._gains.advance(steps), self._state, self._scratch, mixed, HP)
-        return Mixture(*mixed)
+    def update(self, samples: Floats, noise: Floats, steps: int) -> Floats:
+        table, mixed = self._gains.advance(steps), np.empty((4, *samples.shape))
+        _update(samples, noise, table, self._state, self._scratch, mixed, HP)
+        return mixed
 
 
 @compiled
-def _update(
-    samples: Floats, noise: Floats, table: Floats, state: Floats, scratch: Floats, mixed: Floats, hp
-) -> None:
-    models = table.shape[1]
-    fits, precision, best, total, raw = (
-        scratch[:models],
-        scratch[-3],
-        scratch[-2],
-        scratch[-1],
-        scratch[models],
-    )
+def _update(samples: Floats, noise: Floats, table: Floats, state: Floats, scratch: Floats, mixed: Floats, hp) -> None:
     for band in range(len(samples)):
-        rows = table[1 if band == len(samples) - 1 else 0]
-        level, trend, score = state[band, 0], state[band, 1], state[band, 2]
-        value, variance, forecast, forecast_variance = (
-            mixed[0, band],
-            mixed[1, band],
-            mixed[2, band],
-            mixed[3, band],
-        )
-        sample, here = samples[band], noise[band]
-        for i in range(len(best)):
-            precision[i], best[i], total[i] = 1 / here[i], -np.inf, 0.0
-        for k in range(models):
-            _filter(rows[k], sample, precision, level[k], trend[k], fits[k])
-            _score(fits[k], score[k], raw, best, hp)
-        for k in range(models):
-            _weigh(rows[k, LOG_PRIOR], best, score[k], fits[k], total, hp)
-        for i in range(len(total)):
-            total[i] = 1 / total[i]
-        for k in range(models):
-            _mix(rows[k], fits[k], total, level[k], trend[k], value, forecast)
-        for k in range(models):
-            _spread(rows[k, LEVEL_GAIN], fits[k], here, level[k], value, variance, hp[6])
-            _spread(rows[k, SPREAD] - 1, fits[k], here, level[k], value, forecast_variance, hp[6])
-        for k in range(0 if band == len(samples) - 1 else 1, models):
-            _rescue(score[k], value, variance, level[k], trend[k], hp)
+        last = band == len(samples) - 1
+        rows, level, trend, score = table[int(last)], state[band, 0], state[band, 1], state[band, 2]
+        _filter(rows, samples[band], noise[band], level, trend, score, scratch[0], scratch[1], scratch[2], hp)
+        _mix(rows, samples[band], level, trend, score, scratch[2], scratch[3:], hp)
+        _conclude(samples[band], noise[band], scratch[3:], mixed[0, band], mixed[1, band], mixed[2, band], mixed[3, band], hp)
+        _rescue(0 if last else 1, mixed[0, band], mixed[1, band], level, trend, score, hp)
 
 
 @compiled
-def _filter(row, sample, precision, level, trend, fit):
-    a, b, c, d, level_gain, trend_gain = (
-        row[F00],
-        row[F01],
-        row[F10],
-        row[F11],
-        row[LEVEL_GAIN],
-        row[TREND_GAIN],
-    )
-    per_spread, log_spread = 1 / row[SPREAD], row[LOG_SPREAD]
-    for i in range(len(sample)):
-        predicted = a * level[i] + b * trend[i]
-        innovation = sample[i] - predicted
-        fit[i] = -0.5 * (innovation * innovation * precision[i] * per_spread + log_spread)
-        trend[i] = c * level[i] + d * trend[i] + trend_gain * innovation
-        level[i] = predicted + level_gain * innovation
-
-
-@compiled
-def _score(fit, score, raw, best, hp):
+def _filter(rows, sample, noise, level, trend, score, precision, fresh, best, hp):
     keep, eta, side = hp[0], hp[1], hp[2]
-    for i in range(len(fit)):
-        raw[i] = keep * score[i] + eta * fit[i]
-    left, middle, right, inner = raw[:-2], raw[1:-1], raw[2:], score[1:-1]
-    for i in range(len(inner)):
-        inner[i] = (1 - 2 * side) * middle[i] + side * (left[i] + right[i])
-    score[0], score[-1] = score[1], score[-2]
-    for i in range(len(fit)):
-        best[i] = score[i] if score[i] > best[i] else best[i]
+    width = len(sample)
+    for i in range(width):
+        precision[i], best[i] = 1 / noise[i], -np.inf
+    for k in range(len(rows)):
+        a, b, c, d = rows[k, F00], rows[k, F01], rows[k, F10], rows[k, F11]
+        level_gain, trend_gain = rows[k, LEVEL_GAIN], rows[k, TREND_GAIN]
+        per_square, cost = 0.5 * eta / rows[k, SPREAD], 0.5 * eta * rows[k, LOG_SPREAD]
+        for i in range(width):
+            old, slope = level[k, i], trend[k, i]
+            predicted = a * old + b * slope
+            innovation = sample[i] - predicted
+            fresh[i] = keep * score[k, i] - per_square * precision[i] * innovation * innovation - cost
+            trend[k, i] = c * old + d * slope + trend_gain * innovation
+            level[k, i] = predicted + level_gain * innovation
+        for i in range(width - 2):
+            pooled = (1 - 2 * side) * fresh[i + 1] + side * (fresh[i] + fresh[i + 2])
+            score[k, i + 1] = pooled
+            best[i + 1] = max(best[i + 1], pooled)
+        score[k, 0], score[k, width - 1] = score[k, 1], score[k, width - 2]
+    best[0], best[width - 1] = best[1], best[width - 2]
 
 
 @compiled
-def _weigh(log_prior, best, score, weight, total, hp):
+def _mix(rows, sample, level, trend, score, best, sums, hp):
     worst = -hp[3]
-    for i in range(len(score)):
-        behind = score[i] - best[i]
-        score[i] = behind if behind > worst else worst
-        w = 1 + (hp[5] * 0 + score[i] + log_prior) / 64
-        w *= w
-        w *= w
-        w *= w
-        w *= w
-        w *= w
-        weight[i] = w * w
-        total[i] += w * w
+    for row in range(len(sums)):
+        for i in range(len(sample)):
+            sums[row, i] = 0.0
+    total, first, second, ahead, gain, spread = sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
+    for k in range(len(rows)):
+        a, b, prior = rows[k, F00], rows[k, F01], 1 + rows[k, LOG_PRIOR] / 32
+        level_gain, prior_variance = rows[k, LEVEL_GAIN], rows[k, SPREAD] - 1
+        for i in range(len(sample)):
+            behind = max(score[k, i] - best[i], worst)
+            score[k, i] = behind
+            weight = (prior + behind / 32) ** 32
+            offset = level[k, i] - sample[i]
+            total[i] += weight
+            first[i] += weight * offset
+            second[i] += weight * offset * offset
+            ahead[i] += weight * (a * level[k, i] + b * trend[k, i])
+            gain[i] += weight * level_gain
+            spread[i] += weight * prior_variance
 
 
 @compiled
-def _mix(row, weight, per_total, level, trend, value, forecast):
-    a, b = row[F00], row[F01]
-    for i in range(len(weight)):
-        weight[i] *= per_total[i]
-    for i in range(len(weight)):
-        value[i] += weight[i] * level[i]
-        forecast[i] += weight[i] * (a * level[i] + b * trend[i])
+def _conclude(sample, noise, sums, value, variance, forecast, forecast_variance, hp):
+    c = hp[6]
+    for i in range(len(sample)):
+        share = 1 / sums[0, i]
+        offset = share * sums[1, i]
+        disagreement = c * max(share * sums[2, i] - offset * offset, 0.0)
+        value[i] = sample[i] + offset
+        variance[i] = share * sums[4, i] * noise[i] + disagreement
+        forecast[i] = share * sums[3, i]
+        forecast_variance[i] = share * sums[5, i] * noise[i] + disagreement
 
 
 @compiled
-def _spread(relative, weight, noise, level, value, variance, c):
-    for i in range(len(weight)):
-        variance[i] += weight[i] * (relative * noise[i] + c * (level[i] - value[i]) ** 2)
-
-
-@compiled
-def _rescue(score, value, variance, level, trend, hp):
+def _rescue(first, value, variance, level, trend, score, hp):
     worst, far = -0.8 * hp[3], hp[4]
-    for i in range(len(score)):
-        lost = (score[i] < worst) & ((level[i] - value[i]) ** 2 > far * variance[i])
-        level[i] = value[i] if lost else level[i]
-        trend[i] = 0.0 if lost else trend[i]
+    for k in range(first, len(level)):
+        for i in range(len(value)):
+            if (score[k, i] < worst) & ((level[k, i] - value[i]) ** 2 > far * variance[i]):
+                level[k, i], trend[k, i] = value[i], 0.0

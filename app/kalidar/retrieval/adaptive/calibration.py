@@ -13,7 +13,7 @@ from kalidar.model.state import Stateful
 from kalidar.retrieval.elastic.rayleigh_fit import Fit
 
 _DRIFTS = np.array([2e-4, 1e-3, 4e-3, 0.015, 0.06, 0.5])  # relative, per profile
-CP = np.array([0.995, 10.0, 0.7, 1.0])
+CP = np.array([0.995, 10.0, 0.7, 1.0, 1.5, 1.0])
 
 
 class LevelFilter(Stateful):
@@ -48,7 +48,7 @@ def _update(
                     max(abs(value[half, k] - half * lost), abs(level) if k == len(_DRIFTS) - 1 else 0.0) ** 2
                     + noise
                 )
-                prior = variance[half, k] + steps * _DRIFTS[k] ** 2 * size
+                prior = variance[half, k] + steps * (_DRIFTS[k] * cp[4] ** (1 - k / 5)) ** 2 * size
                 spread, innovation = prior + sample_noise, sample - value[half, k]
                 value[half, k] += prior / spread * innovation
                 variance[half, k] = prior / spread * sample_noise
@@ -74,4 +74,4 @@ def _update(
         for k in range(len(_DRIFTS)):
             if score[half, k] <= -cp[1] and (value[half, k] - half * lost - mixed) ** 2 > 9 * mixed_variance:
                 value[half, k], variance[half, k] = mixed + half * lost, mixed_variance + half * lost_noise
-    return mixed, mixed_variance
+    return mixed, cp[5] * mixed_variance

@@ -21,7 +21,7 @@ class Model(NamedTuple):
 
 
 # From "nothing at this scale" to "new in every profile". They were fitted once, to a range of simulated skies.
-MODELS = (
+DETAIL_MODELS = (
     Model(1e-5, 340.0, 0.0),
     Model(0.4, 310.0, -2.1),
     Model(1.5, 47.0, -4.1),
@@ -31,8 +31,19 @@ MODELS = (
     Model(24.0, 1.9, -4.6),
     Model(3000.0, 0.55, -4.7),
 )
-DAMPING = 1.6
-ROUGHNESS = 0.02  # the share of the variance that reaches the level directly, as turbulence does
+MEAN_MODELS = (
+    Model(3.0, 500.0, 0.0),
+    Model(3.0, 200.0, -0.5),
+    Model(3.0, 60.0, -1.0),
+    Model(38.0, 43.0, -1.0),
+    Model(3.0, 8.0, -2.0),
+    Model(140.0, 18.0, -1.0),
+    Model(24.0, 1.9, -1.0),
+    Model(3000.0, 0.55, -1.0),
+)
+MODELS = DETAIL_MODELS
+DAMPING = [1.6, 1.2]
+ROUGHNESS = [0.02, 0.02]  # the share of the variance that reaches the level directly, as turbulence does
 _UNKNOWN = 1e14
 
 # Columns of the table that the bank reads.
@@ -47,7 +58,7 @@ class Gains(Stateful):
     def __init__(self) -> None:
         self._transition, self._process_noise, self._start = _dynamics()
         self._table = np.zeros((2, len(MODELS), LOG_PRIOR + 1))
-        self._table[0, :, LOG_PRIOR] = [model.log_prior for model in MODELS]
+        self._table[:, :, LOG_PRIOR] = np.array([DETAIL_MODELS, MEAN_MODELS])[:, :, 2]
         self.restart()
 
     def restart(self) -> None:
@@ -63,14 +74,17 @@ class Gains(Stateful):
 def _dynamics() -> tuple[Floats, Floats, Floats]:
     """Transition, process noise and first covariance, each (2, models, 2, 2)."""
     transition, noise, start = np.zeros((3, 2, len(MODELS), 2, 2))
-    for index, model in enumerate(MODELS):
-        rate = 1 / model.profiles
-        roots, vectors = np.linalg.eig([[0, 1], [-(rate**2), -2 * DAMPING * rate]])
-        step = ((vectors * np.exp(roots)) @ np.linalg.inv(vectors)).real
-        steady = model.variance * np.diag([1, rate**2])
-        transition[:, index] = step, [[1, step[0, 1]], [0, np.exp(-2 * DAMPING * rate)]]
-        noise[:, index] = steady - step @ steady @ step.T + np.diag([ROUGHNESS * model.variance * rate, 0])
-        start[:, index] = steady, steady + np.diag([_UNKNOWN, 0])
+    for kind, models in enumerate((DETAIL_MODELS, MEAN_MODELS)):
+        for index, model in enumerate(models):
+            rate = 1 / model.profiles
+            roots, vectors = np.linalg.eig([[0, 1], [-(rate**2), -2 * DAMPING[kind] * rate]])
+            step = ((vectors * np.exp(roots)) @ np.linalg.inv(vectors)).real
+            steady = model.variance * np.diag([1, rate**2])
+            noise[kind, index] = steady - step @ steady @ step.T + np.diag([ROUGHNESS[kind] * model.variance * rate, 0])
+            if kind:
+                step = np.array([[1, step[0, 1]], [0, np.exp(-2 * DAMPING[kind] * rate)]])
+                steady[0, 0] = _UNKNOWN
+            transition[kind, index], start[kind, index] = step, steady
     return transition, noise, start
 
 

@@ -32,6 +32,19 @@ def variance_of_sums(correlation: float) -> float:
     return (1 + correlation) / (1 - correlation)
 
 
+def repeats_of(signal: Signal, gates: int) -> Floats | None:
+    """Over how many profiles the instrument has already averaged each gate. None if over none.
+
+    The persistence is that of the far gates. Nearer ones that are noisier have been averaged less.
+    """
+    if signal.noise_persistence <= 0:
+        return None
+    far_floor = np.fmin.reduce(signal.noise_floor[-(len(signal.noise_floor) // 4 + 1) :])
+    most = 1 / (1 - min(signal.noise_persistence, 0.98))
+    with np.errstate(all="ignore"):
+        return np.fmin(np.fmax(most * far_floor / signal.noise_floor[:gates], 1.0), most)
+
+
 class TrailingAverage(Stateful):
     """Averages the first `gates` gates. Profiles weigh as their shots; a gap in time empties the window."""
 
@@ -54,15 +67,18 @@ class TrailingAverage(Stateful):
         weight[~np.isfinite(signal.power[: len(weight)])] = np.nan
         weight[weight == 0] = np.nan
         shots, background_variance = self._backgrounds[:profiles].sum(axis=0)
+        repeats = repeats_of(signal, len(weight))
+        widening = 1.0 if repeats is None else repeats * profiles / np.sqrt(repeats**2 + profiles**2 - 1)
         in_time = replace(
             signal,
             power=power / weight,
-            noise_floor=floor / weight**2,
-            noise_gain=gain / weight**2,
+            noise_floor=widening * floor / weight**2,
+            noise_gain=widening * gain / weight**2,
             flags=signal.flags[: len(weight)],
             background_variance=background_variance / shots**2,
             shots=int(shots),
             counts=None,
+            noise_persistence=0.0,
         )
         return Average(in_time, *self._along_range(in_time), profiles)
 

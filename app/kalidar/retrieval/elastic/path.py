@@ -19,6 +19,7 @@ from kalidar.errors import InputError
 from kalidar.model.arrays import FlagBits, Floats
 from kalidar.model.flags import Flag
 from kalidar.model.signal import Signal
+from kalidar.retrieval.elastic.average import repeats_of
 from kalidar.retrieval.elastic.settings import InversionSettings
 
 _MISSING = (Flag.NO_ANSWER | Flag.NO_DATA, Flag.NO_ANSWER)
@@ -35,6 +36,7 @@ class Ratio:
     flags: FlagBits  # NO_ANSWER marks the bridged gates
     noise_correlation: float
     background_variance: float  # in the unit of the power
+    repeats: Floats | None  # how many profiles share their noise, where the instrument sends running means
 
 
 class Path:
@@ -68,7 +70,8 @@ class Path:
         ):
             return None
         correlation = min(max(signal.noise_correlation, -0.5), 0.95)
-        return Ratio(rows[0], rows[1], rows[2], flags, correlation, signal.background_variance)
+        repeats = repeats_of(signal, self.gates)
+        return Ratio(rows[0], rows[1], rows[2], flags, correlation, signal.background_variance, repeats)
 
     def loss_to(self, gate: int, ratio: Floats) -> float:
         """The integral of y (-dG) from the lidar to a gate's centre."""

@@ -62,6 +62,8 @@ class ReferenceSearch(Stateful):
         value, usable = self._blocks(ratio.value), self._blocks((ratio.flags & UNFIT) == 0) == 1
         variance = self._blocks(ratio.noise_floor) + self._blocks(ratio.noise_gain) * np.maximum(value, 0.0)
         variance *= variance_of_sums(ratio.noise_correlation) / self._block_gates
+        if ratio.repeats is not None:
+            variance *= self._blocks(ratio.repeats)
         keep = 1 - 1 / _MEMORY_PROFILES
         self._sums *= np.array([[keep], [keep], [keep**2], [keep**2]])
         self._sums += usable * np.array(
