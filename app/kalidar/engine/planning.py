@@ -17,14 +17,14 @@ from kalidar.model.plan import Geometry, Job, Plan
 from kalidar.model.settings import Settings, unknown_key_message
 from kalidar.model.source import Source
 from kalidar.retrieval.registry import DEFAULT_METHOD, Needs, find_method
+from kalidar.storage.session_set import SessionSet
 
 _CURVE_KEYS = ("lidar_ratio", "overlap", "afterpulse", "dark")
 
 
 def stored_plan(source: Source) -> Plan | None:
     """The last plan in force in a session."""
-    stages = getattr(source, "stages", None)
-    return stages[-1].plan if stages else None
+    return source.stages[-1].plan if isinstance(source, SessionSet) and source.stages else None
 
 
 def make_plan(source: Source, request: Request, remarks: list[str]) -> Plan:
@@ -71,7 +71,7 @@ class _Planner:
         )
 
     def _job(self, name: str, method: str) -> Job:
-        """A stored product of that name hands down everything; another one, the keys that both have."""
+        """A stored product of that name hands down its settings; one of the same kind, its channels."""
         needs = find_method(method).needs
         kin = [job for job in self._stored.jobs if find_method(job.method).needs is needs]
         parent = next((job for job in kin if (job.name, job.method) == (name, method)), None)
