@@ -1,0 +1,100 @@
+"""Runs `kalidar self-test` from each form in which Kalidar is handed out, away from the checkout."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tempfile
+import venv
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+from freeze import ARCHIVE, IS_WINDOWS, ROOT
+
+_NOBODY = 65534
+_SUFFIX = ".exe" if IS_WINDOWS else ""
+
+
+def new_user(home: Path) -> dict[str, str]:
+    """An environment with no Python in it, and user folders that are all empty."""
+    home.mkdir()
+    home.chmod(0o777)
+    folders = dict.fromkeys(["HOME", "USERPROFILE", "TMPDIR", "TEMP", "PATH"], str(home))
+    if IS_WINDOWS:  # it finds the user's folders by a system call, which the environment cannot redirect
+        return folders | {"SYSTEMROOT": os.environ["SYSTEMROOT"], "KALIDAR_HOME": str(home)}
+    return folders | {"LANG": "C.UTF-8"}
+
+
+def contents(folder: Path) -> set[Path]:
+    return set(folder.rglob("*"))
+
+
+def set_writable(folder: Path, writable: bool) -> None:
+    for path in [folder, *contents(folder)]:
+        if not path.is_symlink():
+            mode = path.stat().st_mode
+            path.chmod(mode | 0o200 if writable else mode & ~0o222)
+
+
+def check_frozen(scratch: Path) -> str:
+    folder = scratch / "Estación de lídar"
+    shutil.unpack_archive(ARCHIVE, folder)
+    shipped = contents(folder)
+    set_writable(folder, False)
+    home = scratch / "usuário"
+    # Read-only means nothing to root.
+    user = _NOBODY if not IS_WINDOWS and os.geteuid() == 0 else None
+    options = {"cwd": folder, "env": new_user(home), "user": user, "check": True}
+    try:
+        subprocess.run([folder / "kalidar" / f"kalidar{_SUFFIX}", "self-test"], **options)
+        windowed = [folder / "kalidar" / f"kalidar-window{_SUFFIX}", "self-test"]
+        closing_streams = [] if IS_WINDOWS else ["/bin/sh", "-c", 'exec "$@" <&- >&- 2>&-', "sh"]
+        subprocess.run([*closing_streams, *windowed], **options)
+    except subprocess.CalledProcessError:
+        for log in home.rglob("*.log"):
+            print(log.read_text("utf-8")[-4000:])
+        raise
+    finally:
+        set_writable(folder, True)
+    if contents(folder) != shipped or not list(home.rglob("*.nbi")):
+        sys.exit("The frozen build did not keep its caches in the user's folders.")
+    return "the frozen build, as a console program and as a windowed one with no output streams"
+
+
+def check_installed(scratch: Path, name: str, requirement: str) -> str:
+    """The libraries are borrowed from this environment; Kalidar itself is not."""
+    environment = scratch / name
+    venv.create(environment)
+    paths = sysconfig.get_paths("venv", {"base": environment, "platbase": environment})
+    scripts = Path(paths["scripts"])
+    pip = [sys.executable, "-m", "pip", "--python", scripts / f"python{_SUFFIX}", "install"]
+    subprocess.run([*pip, "--quiet", "--disable-pip-version-check", "--no-deps", requirement], check=True)
+    Path(paths["purelib"], "libraries.pth").write_text(sysconfig.get_path("purelib"), encoding="utf-8")
+    home = scratch / f"{name}-user"
+    command = [scripts / f"kalidar{_SUFFIX}", "self-test"]
+    subprocess.run(command, env=new_user(home), cwd=home, check=True, stdout=subprocess.DEVNULL)
+    return f"an install from {name}"
+
+
+def check_wheel(scratch: Path) -> str:
+    build = [sys.executable, "-m", "build", "--wheel", "--outdir", scratch, ROOT]
+    subprocess.run(build, check=True, stdout=subprocess.DEVNULL, cwd=scratch)
+    return check_installed(scratch, "wheel", str(next(scratch.glob("*.whl"))))
+
+
+def check_git(scratch: Path) -> str:
+    return check_installed(scratch, "git", f"git+{ROOT.as_uri()}")
+
+
+def main() -> None:
+    if not ARCHIVE.exists():
+        sys.exit(f"{ARCHIVE} is missing; run `python packaging/bootstrap.py build` first.")
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(2) as pool:
+        Path(scratch).chmod(0o755)
+        for passed in pool.map(lambda check: check(Path(scratch)), (check_frozen, check_wheel, check_git)):
+            print(f"Passed the self-test: {passed}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
