@@ -66,8 +66,8 @@ def assimilate(
 def perform(run: Run) -> Report:
     report = Report(
         "Assimilation into a moving field",
-        "A sine wave drifts round 50 cells and is observed at two of them every five steps. The set-up follows "
-        "lecture notes on Evensen (1992), which give no figures to compare with.",
+        "A sine wave drifts round 50 cells and is observed at two of them every five steps. The set-up "
+        "follows lecture notes on Evensen (1992), which give no figures to compare with.",
     )
     wave = np.sin(2 * np.pi * CELLS / 25)[:, None]
     exact, frozen = assimilate(wave), assimilate(wave, frozen=True)

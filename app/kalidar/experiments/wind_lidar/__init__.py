@@ -30,8 +30,8 @@ def perform(run: Run) -> Report:
     report = Report(
         "A wind lidar in orbit",
         "An extended Kalman filter on barotropic flow at T21, over 24 h. Variances are of vorticity, in "
-        "1e-12 /s². The set-up follows lecture notes on Gauthier et al. (1993), with a flow and stations of our "
-        "own, so the paper's findings are reproduced in kind and not in number.",
+        "1e-12 /s². The set-up follows lecture notes on Gauthier et al. (1993), with a flow and stations "
+        "of our own, so the paper's findings are reproduced in kind and not in number.",
     )
     day = Day(run)
     check_model(report, day)

@@ -1,4 +1,4 @@
-"""Non-divergent barotropic flow on the sphere at T21. The state is the vorticity's 483 coefficients, in 1/s."""
+"""Non-divergent barotropic flow on the sphere at T21. The state is 483 coefficients of vorticity (1/s)."""
 
 import numpy as np
 
@@ -64,7 +64,7 @@ class Sphere:
         def band(centre: float, width: float) -> Floats:
             return np.exp(-(((degrees - centre) / width) ** 2))
 
-        # By parts, a zonal wind's vorticity projects as the wind does onto each harmonic's northward gradient.
+        # By parts, a zonal wind's vorticity projects as the wind does onto the northward gradients.
         jets = self._northward.T @ (self.area_share * (40 * band(-45, 10) + 20 * band(45, 12)))
         waves = 1e7 * band(-45, 15) * (np.cos(4 * longitude) + 0.5 * np.cos(7 * longitude + 1))
         return jets + self.from_stream_function(waves + 5e6 * band(45, 15) * np.cos(5 * longitude + 2))

@@ -29,7 +29,7 @@ class DialClassical(OxygenTemperature[ClassicalSettings]):
 def window_slope(problem: Problem, half_width: int) -> Solution:
     """Over 2 * half_width + 1 evenly spaced gates. There is no answer where one of them is unusable.
 
-    The error holds the noise and the structure that the window smooths away, so it compares with the filter's.
+    Like the filter's, the error holds the noise and the structure that is smoothed away.
     """
     offsets = np.arange(-half_width, half_width + 1)
     weights = offsets / np.sum(offsets**2)
@@ -50,7 +50,8 @@ def window_slope(problem: Problem, half_width: int) -> Solution:
             total = systematic if constant.systematic else variance
             total += (weighted(constant.depth, weights) / per_gate) ** 2
     nothing = np.full(len(departure), np.nan)
-    return Solution(departure, variance, systematic, nothing, nothing, np.zeros(0), problem.residual[0])
+    unfitted = np.zeros(len(problem.constants)), np.ones(len(problem.constants))
+    return Solution(departure, variance, systematic, nothing, nothing, *unfitted, problem.residual[0])
 
 
 def _smoothing_variance(weights: Floats, step: float) -> float:

@@ -10,6 +10,7 @@ from kalidar.model.flags import Flag
 from kalidar.model.signal import Signal
 
 _FARTHEST_OVERLAP_M = 1000.0
+_NEAREST_GATE_WIDTHS = 3.0  # nearer, the return changes too much within a gate
 _LEVEL_OVER_M = 90.0
 _CLOUD_CONTRAST = 8.0  # over the mean backscatter ratio beneath
 _CLOUD_EDGE_M = 150.0
@@ -29,7 +30,8 @@ def find_clear_path(off: Signal, beam: Beam, min_range_m: float | None) -> Clear
     scale = np.where(range_m > 0, range_m**2, np.nan) / beam.air.number_density
     level, noise = off.power * scale, np.sqrt(off.variance(off.power) + off.background_variance) * scale
     if min_range_m is None:
-        start = _end_of_rise(level, range_m)
+        nearest_m = _NEAREST_GATE_WIDTHS * beam.channel.gate_width_m
+        start = max(_end_of_rise(level, range_m), int(np.searchsorted(range_m, nearest_m)))
     else:
         start = int(np.searchsorted(range_m, min_range_m))
     base = start + _cloud_base(level[start:], noise[start:], range_m[start:])

@@ -1,6 +1,6 @@
 """`dial-gas`: the number density of an absorbing gas. Optical depth is linear in it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,10 +9,12 @@ from kalidar.atmosphere.beam import Beam, path_integral
 from kalidar.errors import InputError
 from kalidar.model.arrays import Floats
 from kalidar.model.estimate import Estimate
-from kalidar.retrieval.dial.method import DialRetrieval, Measurement, to_estimate
+from kalidar.retrieval.dial.aerosol import MolecularShare
+from kalidar.retrieval.dial.measurement import Measurement
+from kalidar.retrieval.dial.method import DialRetrieval, to_estimate
 from kalidar.retrieval.dial.oxygen_model import LAPSE_HEIGHT_M, near_oxygen_line, prior_air
 from kalidar.retrieval.dial.oxygen_path import OxygenPath
-from kalidar.retrieval.dial.range_filter import Constant, solve
+from kalidar.retrieval.dial.range_filter import Constant, Problem, solve
 from kalidar.retrieval.dial.settings import GasSettings
 
 _PRIOR_SCALE_ERROR = 1.0  # the whole prior may be off by its own size
@@ -25,6 +27,7 @@ class _Prior:
     depth: Floats  # the differential optical depth that goes with it
     absorption: Floats  # what doubling the density adds, in 1/m
     systematics: tuple[Constant, ...] = ()
+    share: MolecularShare | None = None
 
 
 class DialGas(DialRetrieval[GasSettings]):
@@ -45,23 +48,35 @@ class DialGas(DialRetrieval[GasSettings]):
             difference = on.molecular_extinction - off.molecular_extinction
             self._rayleigh_depth = path_integral(difference, on.range_m)[: self.gates]
 
+    def _pose(self, measurement: Measurement) -> Problem:
+        return self._problem(measurement, self._prior(measurement))
+
     def _retrieve(self, measurement: Measurement) -> Estimate:
+        settings, prior = self.settings, self._prior(measurement)
+        problem = self._problem(measurement, prior)
+        solution = solve(problem, smooth=settings.estimator == "smoother")
+        density = prior.density[measurement.span]
+        estimate = to_estimate("number_density", density, settings.spread, problem, solution)
+        if self._oxygen:
+            self._oxygen.annotate(estimate, measurement, prior.share)
+            estimate.notice = estimate.notice or "no cross_section is set, so the gas is O2"
+        return estimate
+
+    def _prior(self, measurement: Measurement) -> _Prior:
         if not self._oxygen:
-            return self._estimate(measurement, self._gas_prior(measurement))
+            return self._gas_prior(measurement)
         share = self._oxygen.molecular_share(measurement)
         expected = self._oxygen.expect(measurement, share)
         air = prior_air(self.beam)
         exponent = oxygen.absorption_slope(oxygen.ON_LINE_NM, air) / oxygen.absorption(oxygen.ON_LINE_NM, air)
         temperature = Constant(_TEMPERATURE_ERROR_K * expected.per_kelvin, systematic=True)
-        prior = _Prior(
+        return _Prior(
             oxygen.number_density(air)[: self.gates],
             expected.depth,
             expected.slope / exponent[: self.gates],
             (temperature, *expected.systematics),
+            share,
         )
-        estimate = self._estimate(measurement, prior)
-        self._oxygen.annotate(estimate, measurement, share)
-        return replace(estimate, notice=estimate.notice or "no cross_section is set, so the gas is O2")
 
     def _gas_prior(self, measurement: Measurement) -> _Prior:
         cross_section, stated = self.settings.cross_section or 0.0, self.settings.prior_density
@@ -70,7 +85,7 @@ class DialGas(DialRetrieval[GasSettings]):
         scale = 1.0 if stated else _fitted_scale(measurement, depth, self._rayleigh_depth)
         return _Prior(scale * density, scale * depth + self._rayleigh_depth, scale * cross_section * density)
 
-    def _estimate(self, measurement: Measurement, prior: _Prior) -> Estimate:
+    def _problem(self, measurement: Measurement, prior: _Prior) -> Problem:
         settings = self.settings
         trends = (np.ones(self.gates), self.beam.height_m[: self.gates] / LAPSE_HEIGHT_M)
         constants = [
@@ -80,21 +95,17 @@ class DialGas(DialRetrieval[GasSettings]):
             )
             for trend in trends
         ]
-        problem = measurement.problem(
+        return measurement.problem(
             self.beam,
             prior.depth,
             settings.spread * prior.absorption,
             settings.correlation_length,
             [*constants, *prior.systematics],
         )
-        solution = solve(problem, smooth=settings.estimator == "smoother")
-        return to_estimate(
-            "number_density", prior.density[measurement.span], settings.spread, problem, solution
-        )
 
 
 def _fitted_scale(measurement: Measurement, depth: Floats, other_depth: Floats) -> float:
-    """The multiple of `depth` that fits the measurement, or the least that would have shown, if that is more."""
+    """The multiple of `depth` that fits the measurement, but at least what would have shown."""
     usable = np.isfinite(measurement.ratio.depth)
     centred = depth[usable] - depth[usable].mean()
     weights = centred / np.sum(centred**2)

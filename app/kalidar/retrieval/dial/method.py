@@ -2,55 +2,36 @@
 
 import math
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar, TypeVar
 
 import numpy as np
 
 from kalidar.atmosphere.beam import Beam
 from kalidar.errors import InputError
-from kalidar.model.arrays import Floats, Mask
+from kalidar.model.arrays import Floats
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
 from kalidar.model.signal import Signal
 from kalidar.retrieval.base import Retrieval
+from kalidar.retrieval.dial.background import doubt_backgrounds, with_background
 from kalidar.retrieval.dial.clear_path import find_clear_path
-from kalidar.retrieval.dial.log_ratio import LogRatio, log_ratio
+from kalidar.retrieval.dial.measurement import FEWEST_GATES, ON_BACKGROUND, Measurement
 from kalidar.retrieval.dial.pair_average import PairAverage
-from kalidar.retrieval.dial.range_filter import Constant, Problem, Solution
+from kalidar.retrieval.dial.range_filter import Problem, Solution, solve
 from kalidar.retrieval.dial.settings import PairSettings
 from kalidar.retrieval.divergence import mark_restarted
 
 SettingsT = TypeVar("SettingsT", bound=PairSettings)
 
-_FEWEST_GATES = 3
 _PRIOR_ONLY_ABOVE = 0.9  # K11
 _DIVERGED_ABOVE = 9.0  # mean square of the normalised innovations
 _PASSED_ON = Flag.UNLOCKED | Flag.INSTRUMENT_ALARM | Flag.SATURATED | Flag.INCOMPLETE_OVERLAP | Flag.NO_DATA
 _UNUSABLE = Flag.SATURATED | Flag.NO_DATA | Flag.NOT_RANGE_CORRECTED
-
-
-@dataclass(frozen=True, eq=False)
-class Measurement:
-    on: Signal
-    off: Signal
-    clear: Mask  # on all of the channel's gates
-    ratio: LogRatio
-    span: slice  # the gates that get an answer: from the first usable one to the top, or to cloud
-
-    def problem(
-        self, beam: Beam, expected: Floats, sensitivity: Floats, length_m: float, constants: list[Constant]
-    ) -> Problem:
-        """The arguments cover the product's gates; the problem covers the span."""
-        span, gates = self.span, len(expected)
-        cut = tuple(
-            replace(each, depth=each.depth[span], quantity=np.broadcast_to(each.quantity, gates)[span])
-            for each in (*constants, *self.ratio.backgrounds)
-        )
-        residual = self.ratio.depth - expected
-        return Problem(
-            beam.range_m[span], residual[span], self.ratio.variance[span], sensitivity[span], length_m, cut
-        )
+_EXPLAINED = _UNUSABLE | Flag.INCOMPLETE_OVERLAP | Flag.CLOUD | Flag.ABOVE_OPAQUE_CLOUD
+_BACKGROUND_MATTERS = 0.01  # the optical depth that its error adds at the weakest gate
+_BACKGROUND_ROUNDS = 3
+_MISFIT_ADVICE = ": the log-ratio does not fit the model; check the wavelength, the background and spread"
 
 
 class DialRetrieval(Retrieval[SettingsT]):
@@ -69,51 +50,63 @@ class DialRetrieval(Retrieval[SettingsT]):
         ):
             raise InputError(f"DIAL needs the same range gates in both channels, and {names} differ")
         self.gates = int(np.searchsorted(on.range_m, settings.max_range, side="right"))
-        if self.gates - np.searchsorted(on.range_m, settings.min_range or 0.0) < _FEWEST_GATES:
-            raise InputError(f"DIAL needs {_FEWEST_GATES} gates or more between min_range and max_range")
+        if self.gates - np.searchsorted(on.range_m, settings.min_range or 0.0) < FEWEST_GATES:
+            raise InputError(f"DIAL needs {FEWEST_GATES} gates or more between min_range and max_range")
         self._average = PairAverage(settings.average_profiles, on)
 
     def step(self, *signals: Signal) -> Estimate:
         given = (signals[0].flags | signals[1].flags)[: self.gates] & np.uint16(_PASSED_ON)
         on, off = self._average.add(*(_without_unusable(signal) for signal in signals))
+        on, off = doubt_backgrounds(on, off, self.beam)
         path = find_clear_path(off, self.beam, self.settings.min_range)
-        ratio = log_ratio(on, off, path.clear[: self.gates])
         flags = given | path.flags[: self.gates]
-        usable = np.flatnonzero(np.isfinite(ratio.depth))
-        if len(usable) < _FEWEST_GATES:
-            flags[flags & np.uint16(_UNUSABLE | Flag.CLOUD | Flag.ABOVE_OPAQUE_CLOUD) == 0] |= (
-                Flag.LOW_SNR.bit
-            )
+        measurement = Measurement.of(on, off, path, self.gates)
+        if measurement is None:
+            flags[flags & np.uint16(_EXPLAINED) == 0] |= Flag.LOW_SNR.bit
             return Estimate(flags | Flag.NO_ANSWER.bit, notice="too little of both signals below any cloud")
 
-        top = self.gates - np.count_nonzero(path.flags[usable[0] : self.gates])
-        answer = self._retrieve(Measurement(on, off, path.clear, ratio, slice(int(usable[0]), top)))
-        padding = (usable[0], self.gates - top)
-        per_gate = {name: np.pad(v, padding, constant_values=np.nan) for name, v in answer.per_gate.items()}
+        measurement = self._with_fitted_background(measurement)
+        answer = self._retrieve(measurement)
+        flags[np.isnan(measurement.ratio.depth) & (flags & np.uint16(_EXPLAINED) == 0)] |= Flag.LOW_SNR.bit
+        padding = (measurement.span.start, self.gates - measurement.span.stop)
         flags |= np.pad(answer.flags, padding, constant_values=Flag.NO_ANSWER)
-        flags[(flags == Flag.NO_ANSWER) | (np.isnan(ratio.depth) & (flags & ~Flag.PRIOR_ONLY.bit == 0))] |= (
-            Flag.LOW_SNR.bit
-        )
+        flags[flags == Flag.NO_ANSWER] |= Flag.LOW_SNR.bit
+        per_gate = {name: np.pad(v, padding, constant_values=np.nan) for name, v in answer.per_gate.items()}
         estimate = replace(answer, flags=flags, per_gate=per_gate)
         if (answer.flags & Flag.DIVERGED.bit).any():
             self._restart()
-            mark_restarted(
-                estimate
-            ).notice += (
-                ": the log-ratio does not fit the model; check the wavelength, the background and `spread`"
-            )
+            mark_restarted(estimate).notice += _MISFIT_ADVICE
         return estimate
+
+    @abstractmethod
+    def _pose(self, measurement: Measurement) -> Problem: ...
 
     @abstractmethod
     def _retrieve(self, measurement: Measurement) -> Estimate:
         """For the gates of the measurement's span."""
+
+    def _with_fitted_background(self, measurement: Measurement) -> Measurement:
+        """The logarithm is not linear in the background, so a large error must be mended before the fit."""
+        for _ in range(_BACKGROUND_ROUNDS):
+            on, off = measurement.on, measurement.off
+            if measurement.ratio.backgrounds[0].depth.max() < _BACKGROUND_MATTERS:
+                break
+            solution = solve(self._pose(measurement), smooth=False)
+            level = on.background - solution.constants[ON_BACKGROUND] * math.sqrt(on.background_variance)
+            # The same data will be fitted again, so the error is left well above what they say.
+            variance = on.background_variance * min(9 * solution.constants_variance[ON_BACKGROUND], 1.0)
+            if (off.background, off.background_variance) == (on.background, on.background_variance):
+                off = with_background(off, level, variance)
+            on = with_background(on, level, variance)
+            measurement = Measurement.of(on, off, measurement.path, self.gates) or measurement
+        return measurement
 
     def _restart(self) -> None:
         self._average.clear()
 
 
 def to_estimate(name: str, prior: Floats, spread: float, problem: Problem, solution: Solution) -> Estimate:
-    """A solution in the quantity's own unit, with its diagnostics. A misfit widens the errors and is flagged."""
+    """A solution in the quantity's unit. A misfit widens the errors, and a gross one is flagged."""
     innovation = solution.innovation[np.isfinite(solution.innovation)]
     misfit = float(np.sum(innovation**2) / (len(innovation) + 1))
     diverged = not misfit < _DIVERGED_ABOVE

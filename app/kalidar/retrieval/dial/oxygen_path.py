@@ -9,7 +9,7 @@ from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
 from kalidar.model.state import Stateful
 from kalidar.retrieval.dial.aerosol import WEAK_REFERENCE_ERROR, AerosolTracker, MolecularShare, stated_share
-from kalidar.retrieval.dial.method import Measurement
+from kalidar.retrieval.dial.measurement import Measurement
 from kalidar.retrieval.dial.oxygen_model import Expectation, OxygenModel, stated_off_line, stated_on_line
 from kalidar.retrieval.dial.settings import PairSettings
 
@@ -31,7 +31,7 @@ class OxygenPath(Stateful):
             return None
         if stated := self._settings.particle_backscatter:
             return stated_share(stated.at(self._beam.range_m), self._beam)
-        return self._aerosol.molecular_share(measurement.off, measurement.clear)
+        return self._aerosol.molecular_share(measurement.off, measurement.path.clear)
 
     def expect(self, measurement: Measurement, share: MolecularShare | None) -> Expectation:
         if self._model is None or self._model.shift_k != self.shift_k:

@@ -41,7 +41,7 @@ class Problem:
 
     @property
     def snr_q(self) -> Floats:
-        """Igonin's signal-to-noise parameter, with the off-line noise included; 0 where nothing is measured."""
+        """Igonin's signal-to-noise parameter, off-line noise included; 0 where nothing is measured."""
         length_m = self.correlation_length_m
         q = self.sensitivity**2 * length_m**3 / (2 * self.variance * np.gradient(self.range_m))
         return np.where(np.isnan(self.residual), 0.0, q)
@@ -57,6 +57,7 @@ class Solution:
     unresolved: Floats  # the share of eta's variance that the data leave, had the constants been known
     innovation: Floats  # normalised
     constants: Floats  # (constants,), in units of their priors
+    constants_variance: Floats
     first_depth: float  # the part of the first residual that no constant explains
 
 
@@ -75,7 +76,7 @@ def solve(problem: Problem, smooth: bool = True) -> Solution:
     for column, constant in enumerate(constants):
         leverage[:, column] += constant.quantity
     is_systematic = np.array([constant.systematic for constant in constants], float)
-    fitted, innovation, shift, spread, systematic = _fit_constants(
+    fitted, covariance, innovation, shift, spread, systematic = _fit_constants(
         innovations, leverage, is_systematic, smooth
     )
     return Solution(
@@ -85,6 +86,7 @@ def solve(problem: Problem, smooth: bool = True) -> Solution:
         unresolved,
         np.where(np.isnan(problem.residual) | (np.arange(gates) == 0), np.nan, innovation),
         fitted,
+        covariance.diagonal(),
         float(columns[0, 0] - columns[0, 1:] @ fitted),
     )
 
@@ -143,12 +145,12 @@ def _filter_columns(
 @compiled
 def _fit_constants(
     innovations: Floats, leverage: Floats, is_systematic: Floats, smooth: bool
-) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats]:
     """Recursive least squares of the first column on the others.
 
-    Returns the constants and what is left of each innovation; then, at each gate, the constants' share of the
-    answer, of its variance, and the part of that variance which the systematic ones cause. These come from all
-    gates if `smooth`, else from those up to that gate.
+    Returns the constants, their covariance and what is left of each innovation; then, at each gate, the
+    constants' share of the answer, of its variance, and the part of that variance which the systematic ones
+    cause. These come from all gates if `smooth`, else from those up to that gate.
     """
     gates, count = leverage.shape
     fitted, covariance, cross = np.zeros(count), np.eye(count), np.zeros(count)
@@ -176,4 +178,4 @@ def _fit_constants(
                 shift[k] += leverage[k, i] * fitted[i]
                 spread[k] += leverage[k, i] * bias
                 systematic[k] += is_systematic[i] * bias**2
-    return fitted, left, shift, spread, systematic
+    return fitted, covariance, left, shift, spread, systematic

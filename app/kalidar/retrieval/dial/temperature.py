@@ -8,7 +8,8 @@ import numpy as np
 from kalidar.atmosphere.beam import Beam
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
-from kalidar.retrieval.dial.method import DialRetrieval, Measurement, to_estimate
+from kalidar.retrieval.dial.measurement import Measurement
+from kalidar.retrieval.dial.method import DialRetrieval, to_estimate
 from kalidar.retrieval.dial.oxygen_model import LAPSE_HEIGHT_M, Expectation, has_humidity, prior_air
 from kalidar.retrieval.dial.oxygen_path import OxygenPath
 from kalidar.retrieval.dial.range_filter import Constant, Problem, Solution, solve
@@ -38,6 +39,10 @@ class OxygenTemperature(DialRetrieval[SettingsT]):
 
     @abstractmethod
     def _solve(self, problem: Problem) -> Solution: ...
+
+    def _pose(self, measurement: Measurement) -> Problem:
+        path = self._path
+        return self._problem(measurement, path.expect(measurement, path.molecular_share(measurement)))
 
     def _retrieve(self, measurement: Measurement) -> Estimate:
         span, path = measurement.span, self._path

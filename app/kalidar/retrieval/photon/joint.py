@@ -121,7 +121,7 @@ def _is_lost(row: Floats, count: float, expected: float, variance: float) -> boo
 
 @compiled
 def smooth_back(rows: Floats, later: Floats) -> None:
-    """One step of Rauch, Tung and Striebel: improve `rows` in place, given the next profile's smoothed ones."""
+    """One Rauch-Tung-Striebel step: improve `rows` in place, given the next profile's smoothed ones."""
     for gate in range(len(rows)):
         row, after = rows[gate], later[gate]
         if after[_FRESH]:
