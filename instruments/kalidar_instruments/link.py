@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -25,6 +25,8 @@ class PortSettings:
 
 class Port(Protocol):
     """Raw bytes. A port that has gone raises `Disconnected`."""
+
+    networked: bool
 
     def write(self, data: bytes) -> None: ...
 
@@ -54,6 +56,7 @@ class Link:
     def __init__(self, port: Port, timeout_s: float, give_way: Callable[[], bool] = never) -> None:
         self.timeout_s = timeout_s
         self.resynchronise: Callable[[], object] = self.wait_for_silence
+        self.networked = port.networked
         self._port = port
         self._give_way = give_way
         self._buffer = bytearray()
@@ -70,7 +73,7 @@ class Link:
         if self._buffer or self._fill(0.0):  # nobody asked for these bytes
             self._in_step = False
         if not self._in_step:
-            self.discard()
+            self._buffer.clear()
             self.resynchronise()
         self._in_step = False
         self.send(request)
@@ -87,8 +90,12 @@ class Link:
         self._request = request
         self._port.write(request)
 
-    def mark_out_of_step(self) -> None:
+    def shout(self, request: bytes, silence_s: float) -> None:
+        """Send without first getting in step, and ignore whatever comes back."""
         self._in_step = False
+        self.send(request)
+        with suppress(BadReply):
+            self.wait_for_silence(silence_s)
 
     @contextmanager
     def urgent(self) -> Iterator[None]:
@@ -119,10 +126,11 @@ class Link:
             raise self.bad_reply(line)
         return line.decode().strip()
 
-    def skip_to(self, marker: bytes) -> None:
-        """Drop all up to the end of the marker, and any repeat of it that follows closely."""
+    def skip_past(self, request: bytes, marker: bytes) -> bytes:
+        """Send a request, drop all up to a marker in its reply, and return what follows closely."""
+        self.send(request)
         self.read_until(marker)
-        self.wait_for_silence()
+        return self.wait_for_silence()
 
     def has_input(self, wait_s: float) -> bool:
         deadline = time.monotonic() + wait_s
@@ -132,17 +140,15 @@ class Link:
                 return False
         return True
 
-    def discard(self) -> None:
-        self._fill(0.0)
-        self._buffer.clear()
-
-    def wait_for_silence(self, silence_s: float = _SETTLE_S) -> None:
+    def wait_for_silence(self, silence_s: float = _SETTLE_S) -> bytes:
+        """Returns what came meanwhile."""
         deadline = time.monotonic() + silence_s + self.timeout_s
-        self._buffer.clear()
+        heard = b""
         while self.has_input(silence_s):
-            stray = self._take(len(self._buffer))
+            heard += self._take(len(self._buffer))
             if time.monotonic() > deadline:
-                raise BadReply(f"the device keeps sending unasked: {shown(stray)}")
+                raise BadReply(f"the device keeps sending unasked: {shown(heard)}")
+        return heard
 
     def bad_reply(self, reply: bytes | str) -> LinkError:
         """The error for a reply that makes no sense. It also puts the link out of step."""

@@ -5,9 +5,10 @@ own port and belongs to one thread, so a long transfer holds up no other device.
 several roles, which is why no two roles share a method name.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any, ClassVar, Literal, Self
 
@@ -49,6 +50,7 @@ class Device(ABC):
     def __init__(self, link: Link, address: str = "") -> None:
         self._link = link
         self._address = address
+        link.resynchronise = self._resynchronise
 
     def connect(self) -> Identity:
         """Greet the device and learn what it is. Nothing is switched on or off."""
@@ -57,6 +59,10 @@ class Device(ABC):
 
     @abstractmethod
     def _identify(self) -> Identity: ...
+
+    @abstractmethod
+    def _resynchronise(self) -> object:
+        """Get past any reply that is still on its way; see `Link`."""
 
     def close(self) -> None:
         """Release the port. The device carries on as it is."""
@@ -199,6 +205,9 @@ class Detection(StrEnum):
 
 
 Memory = Literal["A", "B"]
+RANGE_M_PER_S = 299792458.0 / 2  # there and back
+_USUAL_RANGE_MV = 500.0
+_USUAL_DISCRIMINATOR_MV = -3.2
 
 
 @dataclass(frozen=True)
@@ -215,6 +224,44 @@ class DetectorCapabilities:
     input_ranges_mv: tuple[float, ...] = ()
     discriminator: Span | None = None
 
+    def fit(self, settings: "DetectorSettings") -> "DetectorSettings":
+        """The nearest settings that the device has. Raises `Refused` where none is near."""
+        if not settings.inputs:
+            raise Refused("no detector input is chosen")
+        Span(1, self.max_gates, 1).check("the number of gates", settings.gates)
+        shots = _nearest(self.shot_choices, settings.shots) if self.shot_choices else settings.shots
+        self.shots.check("shots per profile", shots)
+        inputs = tuple(self._fit_input(wanted) for wanted in settings.inputs)
+        return DetectorSettings(
+            inputs, int(shots), settings.gates, _nearest(self.gate_widths_m, settings.gate_width_m)
+        )
+
+    def _fit_input(self, wanted: "InputSettings") -> "InputSettings":
+        for what, asked, offered in (
+            ("input", (wanted.input,), self.inputs),
+            ("mode", wanted.modes, self.modes),
+            ("memory", wanted.memories, self.memories),
+        ):
+            if not asked or not set(asked) <= set(offered):
+                raise Refused(f"the detector's {what} must be {_listed(offered)}, not {_listed(asked)}")
+        range_mv = level_mv = None
+        if self.input_ranges_mv:
+            range_mv = _nearest(self.input_ranges_mv, wanted.input_range_mv or _USUAL_RANGE_MV)
+        if self.discriminator:
+            level_mv = _USUAL_DISCRIMINATOR_MV if wanted.discriminator is None else wanted.discriminator
+            self.discriminator.check("the discriminator", level_mv)
+        return replace(wanted, input_range_mv=range_mv, discriminator=level_mv)
+
+
+def _nearest(choices: tuple[float, ...], wanted: float) -> float:
+    if not 0 < wanted < math.inf:
+        raise Refused(f"{wanted:g} is not one of {_listed(choices)}")
+    return min(choices, key=lambda choice: abs(math.log(choice / wanted)))
+
+
+def _listed(values: tuple[object, ...]) -> str:
+    return " or ".join(map(str, values)) or "none"
+
 
 @dataclass(frozen=True)
 class InputSettings:
@@ -222,7 +269,7 @@ class InputSettings:
     modes: tuple[Detection, ...]
     memories: tuple[Memory, ...] = ("A",)  # both: shots go to A and B in turn
     input_range_mv: float | None = None  # None: the driver's default
-    discriminator: float | None = None  # in the unit of the capability
+    discriminator: float | None = None  # mV, with its sign
 
 
 @dataclass(frozen=True)
@@ -254,12 +301,20 @@ class Detector(Device):
 
     CAPABILITIES: ClassVar[DetectorCapabilities]  # of the usual model, for use before any connection
     capabilities: DetectorCapabilities  # of this unit, set by `connect`
+    _configured: DetectorSettings | None = None
+
+    @property
+    def settings(self) -> DetectorSettings:
+        """What `configure` last returned."""
+        if self._configured is None:
+            raise Refused("the detector is not configured")
+        return self._configured
 
     @abstractmethod
     def configure(self, settings: DetectorSettings) -> DetectorSettings:
         """Abandon any profile, and return the settings now in force.
 
-        Gate width, input range and a choice of shots move to the nearest that the device has.
+        Gate width, input range, discriminator and a choice of shots move to the nearest that the device has.
         """
 
     @abstractmethod
@@ -289,7 +344,9 @@ class HighVoltage(Device):
     OUTPUTS: ClassVar[range]
 
     @abstractmethod
-    def limit_voltage(self, output: int, max_v: float, ramp_v_per_s: float, max_ua: float | None = None) -> None:
+    def limit_voltage(
+        self, output: int, max_v: float, ramp_v_per_s: float, max_ua: float | None = None
+    ) -> None:
         """Set the protection, in the device where it has any. Needed before `set_voltage`."""
 
     @abstractmethod

@@ -1,0 +1,144 @@
+"""Emulators for every device of a station, on loopback ports and under one sky."""
+
+import math
+import statistics
+import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import Self, cast
+
+import numpy as np
+
+from kalidar.formats.ceilometer.vaisala_cl import WAVELENGTH_NM as CEILOMETER_NM
+from kalidar.model.arrays import Floats
+from kalidar.simulation.echo import RANGE_M, Echo
+from kalidar.simulation.receiver import Feed, Receiver
+from kalidar.simulation.sky import Sky
+from kalidar.station.config import StationConfig
+from kalidar.station.layout import source_of
+from kalidar.station.tables import ChannelTable, Line
+from kalidar.station.wavelength_lock import target_vacuum_nm
+from kalidar_instruments.catalogue import DEVICES
+from kalidar_instruments.emulation import wiring
+from kalidar_instruments.emulation.server import LoopbackServer
+from kalidar_instruments.roles import Memory
+
+_FILL = 0.55  # of the input range and of the count-rate limit, at the usual peak
+_USUAL_RANGE_MV = 500.0
+_OWN_LASER_HZ = 30.0  # of a laser that the station does not control
+_MIDDLE_PIEZO_V = 70.0
+_SEED_OFFSET_PM, _SEED_DRIFT_PM, _SEED_DRIFT_PERIOD_S = 1.5, 1.0, 4000.0
+_WAVEMETER_NOISE_PM = 0.02
+
+
+class VirtualStation:
+    """Inside its `with` block the emulators listen, and `config` holds their ports.
+
+    `speed` is simulated seconds per second. `emulators` has one for each device table, by that table's name.
+    """
+
+    def __init__(self, config: StationConfig, speed: float = 1.0, seed: int = 0) -> None:
+        self.config, self.speed = config, speed
+        self._start_s = time.monotonic()
+        self._noise = np.random.default_rng(seed)
+        self._sky = Sky(seed, config.site.altitude)
+        self._echo = Echo(self._sky, config.site.zenith)
+        self._servers = ExitStack()
+        self.emulators = {name: DEVICES[t.driver].emulator(self._clock) for name, t in config.devices.items()}
+        for name, table in config.devices.items():
+            self.emulators[name].take_address(table.address)
+        self._seeds: dict[Line | None, Callable[[], float]] = {}
+        self._wire_seeds()
+        if config.detector:
+            self._wire_detector()
+        if config.ceilometer:
+            ceilometer = cast(wiring.CeilometerWiring, self.emulators["ceilometer"])
+            ceilometer.attenuated_backscatter = self._ceilometer_echo
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            servers = {name: stack.enter_context(LoopbackServer(e)) for name, e in self.emulators.items()}
+            self.config = self.config.with_ports({name: server.port for name, server in servers.items()})
+            self._servers = stack.pop_all()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._servers.close()
+
+    def truth(self, variable: str, wavelength_nm: float, range_m: Floats, time_s: float) -> Floats | None:
+        """What the sky held at a profile's UTC stamp, in SI units. Any thread may ask.
+
+        It knows the particles' `backscatter` and `extinction`, `temperature`, and O2's `number_density`.
+        """
+        if not math.isfinite(time_s):
+            return None
+        simulated_s = self._clock() - self.speed * (time.time() - time_s)
+        return self._echo.truth(variable, wavelength_nm, range_m, simulated_s)
+
+    def _clock(self) -> float:
+        return self.speed * (time.monotonic() - self._start_s)
+
+    def _wire_seeds(self) -> None:
+        if self.config.dwells:
+            self._wire_seed("seed", "wavemeter", ("on", "off"))
+        elif self.config.seed:
+            self._wire_seed("seed", "wavemeter", ("on",))
+        if self.config.off_seed:
+            self._wire_seed("off_seed", "off_wavemeter", ("off",))
+
+    def _wire_seed(self, name: str, wavemeter_name: str, lines: tuple[Line, ...]) -> None:
+        """It starts near its targets and drifts, so the lock has work to do."""
+        assert self.config.wavelength
+        seed = cast(wiring.SeedWiring, self.emulators[name])
+        middle_nm = statistics.fmean(target_vacuum_nm(self.config.wavelength, line) for line in lines)
+        tuning_pm_per_v = getattr(self.config, name).tuning_pm_per_v
+        phase = self._noise.uniform(0, 2 * math.pi)
+
+        def vacuum_nm() -> float:
+            drift_pm = _SEED_DRIFT_PM * math.sin(phase + 2 * math.pi * self._clock() / _SEED_DRIFT_PERIOD_S)
+            tuned_pm = tuning_pm_per_v * (seed.piezo_v - _MIDDLE_PIEZO_V)
+            return middle_nm + 1e-3 * (_SEED_OFFSET_PM + drift_pm + tuned_pm) if seed.emitting else math.nan
+
+        self._seeds.update(dict.fromkeys(lines, vacuum_nm))
+        if wavemeter_name in self.emulators:
+            noise = self._noise.spawn(1)[0]
+            wavemeter = cast(wiring.WavemeterWiring, self.emulators[wavemeter_name])
+            wavemeter.vacuum_nm = lambda: vacuum_nm() + 1e-3 * noise.normal(0, _WAVEMETER_NOISE_PM)
+
+    def _wire_detector(self) -> None:
+        feeds: dict[tuple[int, Memory], Feed] = {}
+        # An analog and a counting channel may share a feed. The counting one comes last, with its dead time.
+        for channel in sorted(self.config.channels.values(), key=lambda channel: channel.mode):
+            number, _, memory = source_of(channel)
+            feeds[number, memory] = self._feed(channel)
+        memories = {number: tuple(m for n, m in sorted(feeds) if n == number) for number, _ in feeds}
+        receiver = Receiver(self._sky, self._echo, feeds, self._laser_output, self._clock, self._noise)
+        cast(wiring.DetectorWiring, self.emulators["detector"]).attach(receiver, memories)
+
+    def _feed(self, channel: ChannelTable) -> Feed:
+        config, table = self.config, self.config.input(channel.input)
+        supply = cast(wiring.SupplyWiring, self.emulators.get("high_voltage", self.emulators["detector"]))
+        wavelength_nm = channel.wavelength_nm
+        if channel.role and config.wavelength:
+            wavelength_nm = target_vacuum_nm(config.wavelength, channel.role)
+        assert wavelength_nm
+        steady_nm = wavelength_nm if channel.role else math.nan  # seeds that the station does not control
+        return Feed(
+            wavelength_nm,
+            peak_mv=_FILL * (table.input_range_mv or _USUAL_RANGE_MV),
+            peak_count_rate_hz=_FILL * 1e6 * config.limits.count_rate_mhz,
+            dead_time_s=float(channel.corrections.get("dead_time", 0.0)),
+            seed_nm=self._seeds.get(channel.role, lambda: steady_nm),
+            relative_voltage=lambda: (
+                supply.voltage_v(channel.input) / table.voltage if table.voltage else 1.0
+            ),
+        )
+
+    def _laser_output(self) -> wiring.Output:
+        if "laser" in self.emulators:
+            return cast(wiring.LaserWiring, self.emulators["laser"]).output()
+        pulses = _OWN_LASER_HZ * self._clock()
+        return wiring.Output(pulses, pulses)
+
+    def _ceilometer_echo(self, range_m: Floats) -> Floats:
+        return np.interp(range_m, RANGE_M, self._echo.attenuated_backscatter(CEILOMETER_NM, self._clock()))

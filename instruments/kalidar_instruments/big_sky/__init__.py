@@ -1,0 +1,1 @@
+"""Big Sky (Quantel) flashlamp laser with a BSS power supply."""

@@ -1,0 +1,174 @@
+"""Driver for the BSS supply. The later ICE450 speaks another dialect and must not be given this one."""
+
+import re
+import time
+
+from kalidar_instruments.errors import InterlockOpen, LinkError, Refused, StopNotVerified
+from kalidar_instruments.roles import Identity, LaserState, LaserStatus, PulsedLaser, Span
+
+_REPLY_BYTES = 17  # CR LF comes first, and nothing marks the end
+_FLOW_BUILDS_S = 6.0  # three times what it usually takes
+_NUMBER = r"\D*?(\d+(?:\.\d+)?)\D*"
+_STATE = r"(standby|simmer|fire).*"
+_REFUSAL = r"water flow|water level|\S+ connector|switch cabinet|tp CG.*|wait for QS|shutter closed|.* QS"
+_STOP_COMMANDS = ("R0", "SQ", "S")
+
+# Interlocks by word and letter. The other two letters of IQ are states: the wait, and a closed shutter.
+_INTERLOCKS = {
+    "water flow": [("IF", 0)],
+    "water level": [("IF", 2)],
+    "lamp connector": [("IF", 3)],
+    "auxiliary connector": [("IF", 4)],
+    "external interlock": [("IF", 5)],
+    "cover open": [("IF", 6)],
+    "capacitor charge": [("IF2", 2)],
+    "simmer": [("IF2", 3)],
+    "water too cold": [("IF2", 5), ("IQ", 1)],
+}
+_WORD_LABELS = {"IF": r"IF[1.]?", "IF2": "IF2", "IQ": "IQS"}
+
+
+class BigSky(PulsedLaser):
+    """The address is the supply's three-digit serial number, needed only on a shared RS-485 bus."""
+
+    RATE_HZ = Span(1.0, 99.99, 0.01, "Hz")
+    LAMP_ENERGY_J = Span(7.0, 23.0, 0.1, "J")
+    Q_SWITCH_DELAY_US = Span(100, 999, 1, "µs")
+
+    _flow_due_s = 0.0
+
+    def _identify(self) -> Identity:
+        if not re.fullmatch(r"[0-9]{0,3}", self._address):
+            raise Refused(
+                f"a Big Sky address is its serial number, up to three digits, not {self._address!r}"
+            )
+        return Identity("Big Sky BSS", self._ask("SN", r"s/number\s*(\w+)")[1])
+
+    def _resynchronise(self) -> object:
+        return self._link.skip_past(self._framed("SN"), b"s/number")
+
+    def laser_state(self) -> LaserState:
+        status = self._ask("WOR", r"I ([01]) \w ([0-6]) \w ([01]) Q ([0-6])")
+        failed, lamp, simmer, q_switch = map(int, status.groups())
+        lamp_on = bool(lamp & 3)
+        return LaserState(
+            lamp_on=lamp_on,
+            simmer=bool(simmer),
+            shutter_open=self._shutter("R"),
+            # On an external trigger, a running Q-switch still reads as stopped.
+            q_switch_on=bool(q_switch & 3) or (lamp_on and q_switch == 4),
+            interlock_failed=bool(failed) and (lamp_on or not self._flow_is_building()),
+        )
+
+    def laser_status(self) -> LaserStatus:
+        state = self.laser_state()
+        words = {word: self._interlock_word(word) for word in _WORD_LABELS}
+        interlocks = {name: any(words[w][letter] for w, letter in bits) for name, bits in _INTERLOCKS.items()}
+        pump_on = self._switch("P", "CG pump")
+        if not state.lamp_on and (not pump_on or self._flow_is_building()):
+            interlocks["water flow"] = False  # no flow is expected yet
+        return LaserStatus(
+            state=state,
+            interlocks=interlocks,
+            warming_up=state.lamp_on and words["IQ"][0],
+            pump_on=pump_on,
+            coolant_temperature_c=self._number("CG", "temp"),
+            rate_hz=self._number("F", "freq"),
+            lamp_energy_j=self._number("ENE", "energy"),
+            q_switch_delay_us=self._number("W", "delay"),
+            shot_count=int(self._number("CQ", "ct QS")),
+            shutter_opens_with_lamp=self._switch("ROF", "shutt. at run"),
+            q_switch_starts_with_lamp=self._switch("QOF", "QS at run"),
+        )
+
+    def start_lamp(self) -> bool:
+        if not self._switch("P", "CG pump"):
+            self._flow_due_s = time.monotonic() + _FLOW_BUILDS_S
+            if not self._switch("P1", "CG pump"):
+                raise Refused("the coolant pump does not start")
+        for command, label in (("ROF", "shutt. at run"), ("QOF", "QS at run")):
+            if self._switch(command, label) and self._switch(f"{command}0", label):
+                raise Refused(f"the laser keeps {command} at 1, so starting its lamp could emit")
+        self.set_shutter(False)
+        self.set_q_switch(False)
+        reply = self._ask("A", f"{_STATE}|{_REFUSAL}")[0]
+        if reply == "water flow" and self._flow_is_building():
+            return False
+        if not reply.startswith("fire"):
+            raise InterlockOpen(f"the lamp does not start: {reply}")
+        self._flow_due_s = 0.0
+        return True
+
+    def set_shutter(self, opened: bool) -> None:
+        if self._shutter(f"R{opened:d}") != opened:
+            raise Refused(f"the shutter does not {'open' if opened else 'close'}")
+
+    def set_q_switch(self, on: bool) -> bool:
+        reply = self._ask("PQ" if on else "SQ", f"{_STATE}|{_REFUSAL}")[0]
+        if reply == "wait for QS":
+            return False
+        if reply.startswith(("interlock", "tp CG")):
+            raise InterlockOpen(f"the Q-switch does not start: {reply}")
+        if bool(re.match(r"fire.*qs", reply)) != on:
+            raise Refused(f"the Q-switch does not {'start' if on else 'stop'}: {reply}")
+        return True
+
+    def stop_laser(self) -> LaserState:
+        # The commands go out even if nothing comes back, because the laser may hear and not be heard.
+        # On a two-wire bus a slow reply would collide with the next one, so a second round waits longer.
+        with self._link.urgent():
+            for silence_s in (0.05, 0.25):
+                try:
+                    for command in _STOP_COMMANDS:
+                        self._link.shout(self._framed(command), silence_s)
+                    if (state := self.laser_state()).stopped:
+                        return state
+                    cause = "it still reports its lamp, shutter or Q-switch as on"
+                except LinkError as error:
+                    cause = str(error)
+        raise StopNotVerified(f"the laser has not confirmed the stop: {cause}")
+
+    def set_rate_hz(self, rate_hz: float) -> float:
+        return self._set("F", "freq", "the pulse rate", self.RATE_HZ, rate_hz)
+
+    def set_lamp_energy_j(self, energy_j: float) -> float:
+        return self._set("ENE", "energy", "the lamp energy", self.LAMP_ENERGY_J, energy_j)
+
+    def set_q_switch_delay_us(self, delay_us: float) -> float:
+        return self._set("W", "delay", "the Q-switch delay", self.Q_SWITCH_DELAY_US, delay_us)
+
+    def _set(self, command: str, label: str, what: str, span: Span, value: float) -> float:
+        span.check(what, value)
+        held = self._number(f"{command}{round(value / span.step)}", label)
+        if abs(held - value) > span.step:
+            raise Refused(f"the laser keeps {what} at {held:g} {span.unit}; {value:g} is outside its limits")
+        return held
+
+    def _flow_is_building(self) -> bool:
+        return time.monotonic() < self._flow_due_s
+
+    def _interlock_word(self, command: str) -> list[bool]:
+        pattern = _WORD_LABELS[command] + r"((?:\s+[01]{2}){4})"
+        self._ask(command, pattern)  # each read gives the sample that the one before it took
+        return [letter == "1" for letter in self._ask(command, pattern)[1].replace(" ", "")]
+
+    def _shutter(self, command: str) -> bool:
+        return self._ask(command, r"shutter (opened|closed)")[1] == "opened"
+
+    def _switch(self, command: str, label: str) -> bool:
+        return self._ask(command, label + r"\s*([01])")[1] == "1"
+
+    def _number(self, command: str, label: str) -> float:
+        return float(self._ask(command, label + _NUMBER)[1])
+
+    def _ask(self, command: str, pattern: str) -> re.Match[str]:
+        with self._link.exchange(self._framed(command)):
+            reply = self._link.read_exactly(_REPLY_BYTES)
+            match = re.fullmatch(pattern, reply.decode("latin-1").strip())
+            if not (match and reply.startswith(b"\r\n") and reply.isascii()):
+                raise self._link.bad_reply(reply)
+        return match
+
+    def _framed(self, command: str) -> bytes:
+        prefix = f"${self._address:0>3}" if self._address else ">"
+        return f"{prefix}{command}\r\n".encode()

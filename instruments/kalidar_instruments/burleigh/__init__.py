@@ -1,0 +1,1 @@
+"""Burleigh WA-1000 and WA-1500 wavemeters."""

@@ -1,0 +1,1 @@
+"""TOPTICA DLC pro diode-laser controller."""

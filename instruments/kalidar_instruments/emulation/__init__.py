@@ -1,0 +1,1 @@
+"""What all emulators share: their base, injected faults, the light they see, and the servers."""

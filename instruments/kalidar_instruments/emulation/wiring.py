@@ -1,0 +1,45 @@
+"""What an emulator of each role shows to a simulation, which joins them as cables and light would."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+from kalidar_instruments.emulation.light import Array, Light
+from kalidar_instruments.roles import Memory
+
+
+@dataclass(frozen=True)
+class Output:
+    """A laser's running totals."""
+
+    flashes: float  # each one triggers the detector
+    light: float  # in pulses of the usual energy
+
+
+class LaserWiring(Protocol):
+    def output(self) -> Output: ...
+
+
+class SeedWiring(Protocol):
+    @property
+    def emitting(self) -> bool: ...
+
+    @property
+    def piezo_v(self) -> float: ...
+
+
+class WavemeterWiring(Protocol):
+    vacuum_nm: Callable[[], float]  # NaN for no light
+
+
+class DetectorWiring(Protocol):
+    def attach(self, light: Light, memories: Mapping[int, tuple[Memory, ...]]) -> None:
+        """`memories` names the inputs in use, and for each the trigger inputs that are wired."""
+
+
+class SupplyWiring(Protocol):
+    def voltage_v(self, output: int) -> float: ...
+
+
+class CeilometerWiring(Protocol):
+    attenuated_backscatter: Callable[[Array], Array]  # 1/(m sr) at these ranges, now and without noise

@@ -1,0 +1,1 @@
+"""Licel transient recorders and photomultiplier supplies behind the Ethernet controller."""

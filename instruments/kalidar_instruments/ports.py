@@ -1,0 +1,102 @@
+"""Serial and network ports, through pyserial."""
+
+import select
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import serial
+from serial.urlhandler import protocol_socket
+
+from kalidar_instruments.errors import Disconnected
+from kalidar_instruments.link import PortSettings
+
+if sys.platform == "win32":
+    _PORT_FAILURES: tuple[type[Exception], ...] = (OSError, ValueError)
+else:
+    import termios
+
+    _PORT_FAILURES = (OSError, ValueError, termios.error)  # SerialException is an OSError
+
+_SERIAL_WAIT_S = 0.02  # set once: changing a timeout reprograms the port
+_CHUNK = 1 << 16
+
+
+def list_serial_ports() -> list[tuple[str, str]]:
+    """The name and description of each serial port on this computer."""
+    from serial.tools import list_ports
+
+    return [(port.device, port.description) for port in sorted(list_ports.comports())]
+
+
+class _Socket(protocol_socket.Serial):
+    """pyserial's socket://, without its delays: Nagle's algorithm, and a sleep after closing."""
+
+    _socket: socket.socket
+
+    def open(self) -> None:
+        super().open()
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def close(self) -> None:
+        if self.is_open:
+            self.is_open = False
+            self._socket.close()
+
+    def read_waiting(self, wait_s: float) -> bytes:
+        # Its in_waiting is only ever 0 or 1, which would have us fetch a profile byte by byte.
+        return self.read(_CHUNK) if select.select([self._socket], [], [], wait_s)[0] else b""
+
+
+class SerialPort:
+    """A device path, COM name, socket:// or rfc2217:// address."""
+
+    def __init__(self, name: str, settings: PortSettings) -> None:
+        self.networked = name.lower().startswith("socket://")
+        self._name = name
+        with self._failures("cannot be opened"):
+            self._serial = (
+                _Socket(name, timeout=0, write_timeout=settings.timeout_s)
+                if self.networked
+                else _open_serial(name, settings)
+            )
+
+    def write(self, data: bytes) -> None:
+        with self._failures("was lost"):
+            self._serial.write(data)
+
+    def read(self, wait_s: float) -> bytes:
+        with self._failures("was lost"):
+            if not self._serial.is_open:
+                raise serial.PortNotOpenError
+            if isinstance(self._serial, _Socket):
+                return self._serial.read_waiting(wait_s)
+            return self._serial.read(self._serial.in_waiting or int(wait_s > 0))
+
+    def close(self) -> None:
+        with suppress(*_PORT_FAILURES):
+            self._serial.close()
+
+    @contextmanager
+    def _failures(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except _PORT_FAILURES as error:
+            cause = error.__context__ or error  # pyserial wraps the system's reason in words of its own
+            raise Disconnected(f"{self._name} {what}: {getattr(cause, 'strerror', None) or cause}") from error
+
+
+def _open_serial(name: str, settings: PortSettings) -> serial.Serial:
+    return serial.serial_for_url(
+        name,
+        baudrate=settings.baud,
+        bytesize=settings.data_bits,
+        parity=settings.parity,
+        stopbits=settings.stop_bits,
+        rtscts=settings.flow_control == "rtscts",
+        xonxoff=settings.flow_control == "xonxoff",
+        timeout=_SERIAL_WAIT_S,
+        write_timeout=None if name.lower().startswith("rfc2217://") else settings.timeout_s,  # it has none
+        exclusive=True,
+    )

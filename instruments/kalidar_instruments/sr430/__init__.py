@@ -1,0 +1,1 @@
+"""SRS SR430 multichannel scaler."""
