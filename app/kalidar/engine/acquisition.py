@@ -2,15 +2,18 @@
 
 import logging
 import threading
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from kalidar.engine.destination import Destination
 from kalidar.engine.listener import Listener
 from kalidar.engine.live import LiveEngine
+from kalidar.engine.status_page import StatusPage
 from kalidar.errors import InputError
 from kalidar.folders import data_folder
+from kalidar.log_file import explain
 from kalidar.model.event import Event, EventKind
 from kalidar.model.plan import Plan
 from kalidar.model.profile import Profile
@@ -27,6 +30,7 @@ _DEMO_INTERVAL_S = 0.5
 _FASTEST_DEMO = 500.0  # times the clock; the drivers could not keep up with more
 _PATIENCE_AFTER_LAST_PROFILE_S = 170.0  # the retrievals may still have to be compiled
 _PATIENCE_ON_REQUEST_S = 5.0
+_LOOK_EVERY_S = 0.01
 _log = logging.getLogger(__name__)
 
 
@@ -48,7 +52,8 @@ class Acquisition:
     ) -> None:
         """`station` is "demo" or a station file. Without `output` it records where that file says."""
         is_demo = station == DEMO
-        config = load_demo() if is_demo else load_station(Path(station))
+        self.path = None if is_demo else Path(station)
+        config = load_station(self.path) if self.path else load_demo()
         try:
             plan = station_plan(config)
         except InputError as error:
@@ -59,6 +64,9 @@ class Acquisition:
         self.controller = Controller(
             config, self._take, self.engine.log, interval_s=interval_s, simulated_speed=speed
         )
+        if folder := config.path(config.recording.status_folder):
+            page = StatusPage(folder, self.engine, lambda: self.controller.state().overview())
+            self.engine.add_listener(page)
         self.confirmed_off = False  # known once `run` has returned
         self._profiles_left = profiles
         self._setup: Setup | None = None
@@ -66,30 +74,28 @@ class Acquisition:
         self._patience_s = _PATIENCE_ON_REQUEST_S
         self._ending = threading.Event()
 
-    def run(self) -> None:
-        """Returns after `end`, with the station shut down and the recording whole."""
+    def run(self, begin: Callable[[Controller], None] | None = None) -> None:
+        """Returns after `end`, with the station shut down and the recording whole.
+
+        `begin` is called once every device has been tried, unless a stop came first. If it raises, the run
+        ends with that error.
+        """
         with ExitStack() as stack:
             emulated = stack.enter_context(self.simulation).config.devices if self.simulation else {}
             self.controller.open({name: table.port for name, table in emulated.items()})
-            attendant = threading.Thread(target=self._attend, name="acquisition")
-            attendant.start()
-            stack.callback(attendant.join)
+            stack.callback(self.controller.close)
+            stack.enter_context(_thread_errors_go_to(self._on_unhandled))
+            helpers = stack.enter_context(ThreadPoolExecutor(2, "acquisition"))
+            recovery = helpers.submit(self._recover)
+            attendance = helpers.submit(self._attend, begin or self._start_demo, recovery)
             stack.callback(self.end)
             self.engine.run()
+            attendance.result()
 
     def end(self) -> None:
         """Stop the laser now and make `run` return. It does not wait."""
-        if not self._ending.is_set():
-            self._ending.set()
-            self.controller.stop("ending")
-
-    def wait_for_devices(self) -> list[str]:
-        """Wait until each device has been tried once. Returns what is wrong with those that do not answer."""
-        while not self._ending.wait(0.01):
-            devices = self.controller.state().devices
-            if all(device.link is not Link.CONNECTING for device in devices.values()):
-                return [f"{name}: {device.problem}" for name, device in devices.items() if device.problem]
-        return []
+        self.controller.begin_closing()
+        self._ending.set()
 
     def use_dark(self) -> None:
         """Make the latest dark measurement a correction, here and in `controller.config`."""
@@ -106,23 +112,40 @@ class Acquisition:
         }
         self._use_plan(plan.model_copy(update={"corrections": plan.corrections | darkened}))
 
-    def _attend(self) -> None:
+    def _attend(self, begin: Callable[[Controller], None], recovery: Future[None]) -> None:
         try:
-            self._prepare()
-            self._ending.wait()
-        except Exception as error:
-            _log.exception("The acquisition could not be prepared")
-            self.controller.shut_down("acquisition", f"unhandled error: {error!r}")
+            while self._is_connecting() and not self._ending.wait(_LOOK_EVERY_S):
+                pass
+            self.controller.unless_stopped(begin)
             self._ending.wait()
         finally:
-            self.confirmed_off = self.controller.close()
-            self.engine.stop(self._patience_s)
+            try:
+                self.confirmed_off = self.controller.close()
+                recovery.result()
+            finally:
+                self.engine.stop(self._patience_s)
 
-    def _prepare(self) -> None:
-        if self.simulation and not self.wait_for_devices():
-            with self.controller.unless_stopped() as may_start:
-                if may_start:
-                    self.controller.start(confirmed=True)
+    def _is_connecting(self) -> bool:
+        return any(device.link is Link.CONNECTING for device in self.controller.state().devices.values())
+
+    def _start_demo(self, controller: Controller) -> None:
+        if self.simulation:
+            controller.start(confirmed=True)
+
+    def _recover(self) -> None:
+        """Beside the start and not before it, because after a crash the laser may still be firing."""
+        for folder in self.engine.destination.folders:
+            try:
+                for recovery in recover_folder(folder):
+                    kind = EventKind.ALARM if recovery.problem else EventKind.FAULT
+                    self.engine.log(Event(kind, "recovery", f"An interrupted recording: {recovery}"))
+            except Exception as error:  # an old file must not cost tonight's
+                _log.exception("Recovery failed in %s", folder)
+                self.engine.log(Event(EventKind.ALARM, "recovery", f"{folder}: {explain(error)}"))
+
+    def _on_unhandled(self, error: BaseException | None) -> None:
+        _log.error("Unhandled error", exc_info=error)
+        self.controller.shut_down("program", f"unhandled error: {error!r}")
 
     def _take(self, setup: Setup, profile: Profile) -> None:
         if self._profiles_left == 0:
@@ -146,6 +169,23 @@ class Acquisition:
         if adapted != self.engine.plan:
             self.engine.change_plan(adapted)
         self._chosen_plan, self._adapted_plan = plan, self.engine.plan
+
+
+@contextmanager
+def _thread_errors_go_to(handle: Callable[[BaseException | None], None]) -> Iterator[None]:
+    """An error that ends any thread of the program is handled first, and then reported as before."""
+    earlier = threading.excepthook
+
+    def hook(failure: threading.ExceptHookArgs) -> None:
+        handle(failure.exc_value)
+        earlier(failure)
+
+    threading.excepthook = hook
+    try:
+        yield
+    finally:
+        if threading.excepthook is hook:
+            threading.excepthook = earlier
 
 
 def _destination(config: StationConfig, output: Path | None, overwrite: bool, is_demo: bool) -> Destination:

@@ -1,6 +1,7 @@
 """A station as its file describes it. `station_file` reads and writes the file."""
 
 from collections.abc import Iterable, Mapping
+from itertools import chain
 from pathlib import Path
 from typing import Any, Literal, Self, get_args
 
@@ -10,20 +11,11 @@ from kalidar.errors import InputError
 from kalidar.model.settings import setting, unknown_key_message
 from kalidar.model.setup import Site
 from kalidar.station import tables
-from kalidar.station.consistency import check_station
+from kalidar.station.consistency import consistency_problems
+from kalidar.station.hardware_rules import ROLES, hardware_problems
 
 FORMAT_VERSION = 1
-# A device is known by the name of its table. Alone, `seed` dwells on each line in turn.
-DEVICE_NAMES = (
-    "laser",
-    "seed",
-    "wavemeter",
-    "off_seed",
-    "off_wavemeter",
-    "detector",
-    "high_voltage",
-    "ceilometer",
-)
+DEVICE_NAMES = tuple(ROLES)
 
 
 class StationConfig(tables.Table):
@@ -39,10 +31,10 @@ class StationConfig(tables.Table):
     detector: tables.DetectorTable | None = None
     high_voltage: tables.DeviceTable | None = None
     ceilometer: tables.CeilometerTable | None = None
-    inputs: dict[int, tables.InputTable] = {}
-    channels: dict[str, tables.ChannelTable] = {}
+    inputs: dict[int, tables.InputTable] = pydantic.Field(default_factory=dict)
+    channels: dict[str, tables.ChannelTable] = pydantic.Field(default_factory=dict)
     limits: tables.LimitsTable = tables.LimitsTable()
-    retrievals: dict[str, tables.RetrievalTable] = {}
+    retrievals: dict[str, tables.RetrievalTable] = pydantic.Field(default_factory=dict)
     recording: tables.RecordingTable = tables.RecordingTable()
     schedule: tuple[tables.WindowTable, ...] = ()
 
@@ -57,7 +49,8 @@ class StationConfig(tables.Table):
             config = cls.model_validate(values)
         except pydantic.ValidationError as error:
             raise InputError(_explain(error.errors())) from None
-        check_station(config)
+        for problem in chain(consistency_problems(config), hardware_problems(config)):
+            raise InputError(problem)
         config._folder, config._text = folder, text
         return config
 
@@ -78,6 +71,11 @@ class StationConfig(tables.Table):
     def text(self) -> str:
         """The file as it was read; empty once anything is changed."""
         return self._text
+
+    @property
+    def folder(self) -> Path:
+        """Where its relative paths start."""
+        return self._folder
 
     @property
     def devices(self) -> dict[str, tables.DeviceTable]:

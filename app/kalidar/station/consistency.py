@@ -4,8 +4,6 @@ import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from kalidar.errors import InputError
-
 if TYPE_CHECKING:
     from kalidar.station.config import StationConfig
 
@@ -23,10 +21,9 @@ _NEEDS = (
 )
 
 
-def check_station(config: "StationConfig") -> None:
+def consistency_problems(config: "StationConfig") -> Iterator[str]:
     for rule in (_devices, _names, _channels, _dial, _limits):
-        for problem in rule(config):
-            raise InputError(problem)
+        yield from rule(config)
 
 
 def _devices(config: "StationConfig") -> Iterator[str]:
@@ -87,8 +84,12 @@ def _limits(config: "StationConfig") -> Iterator[str]:
         if limits.voltage is None:
             yield "limits.voltage is missing; state the highest voltage that the photomultipliers may have"
         elif voltage > limits.voltage:
-            yield f"inputs.{number}.voltage = {voltage:g}: should be at most limits.voltage, {limits.voltage:g} V"
+            yield _above_limit(f"inputs.{number}", "voltage", voltage, limits.voltage)
     for key in ("rate", "lamp_energy"):
         value, limit = getattr(config.laser, key, None), getattr(limits, key)
         if value and limit and value > limit:
-            yield f"laser.{key} = {value:g}: should be at most limits.{key}, {limit:g}"
+            yield _above_limit("laser", key, value, limit)
+
+
+def _above_limit(table: str, key: str, value: float, limit: float) -> str:
+    return f"{table}.{key} = {value:g}: should be at most limits.{key}, {limit:g}"

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from kalidar.errors import InputError
 from kalidar.model.event import Event, EventKind
+from kalidar.station.adjustments import flattened, is_adjustable
 from kalidar.station.config import StationConfig
 from kalidar.station.crew import Crew
 from kalidar.station.measuring import ProfileSink
@@ -20,14 +21,6 @@ from kalidar.station.worker import Shared
 
 _SCHEDULE_EVERY_S = 0.2
 _MOST_DARK_PROFILES = 1000
-# The keys that may change in mid-run, by table. Limits and ports may not.
-_ADJUSTABLE = {
-    "laser": ("rate", "lamp_energy", "qswitch_delay_us"),
-    "detector": ("gates", "gate_width", "shots"),
-    "inputs": ("input_range_mv", "discriminator_mv", "voltage"),
-    "wavelength": ("medium", "on_nm", "off_nm", "tolerance_pm"),
-    "channels": ("corrections",),
-}
 
 
 class ConfirmationNeeded(InputError):
@@ -53,15 +46,18 @@ class Controller:
         self._lock = threading.RLock()  # so that no start can slip in among the steps of a stop
         self._closing = threading.Event()
         self._held = ExitStack()
-        self._armed = self._in_window = False
+        self._armed = self._in_window = self._stopped = False
         self._fault = ""
         self._scheduler = threading.Thread(target=self._keep_schedule, name="station-schedule", daemon=True)
 
-    def open(self) -> None:
+    def open(self, emulated_ports: Mapping[str, str] | None = None) -> None:
         """Claim the ports and begin to connect. Nothing is switched on."""
-        self._held.enter_context(
-            claim_ports({name: table.port for name, table in self.config.devices.items()})
-        )
+        if emulated_ports:  # they are this program's own, so nobody else can want them
+            with self._lock:
+                self._shared.config = self.config.with_ports(emulated_ports)
+        else:
+            ports = {name: table.port for name, table in self.config.devices.items()}
+            self._held.enter_context(claim_ports(ports))
         atexit.register(self.close)
         for worker in self._crew.workers:
             worker.start()
@@ -69,16 +65,20 @@ class Controller:
 
     def close(self) -> bool:
         """Shut down and release the ports. Returns whether everything was confirmed to be off."""
-        with self._lock:
-            running = self._scheduler.is_alive() and not self._closing.is_set()
-            self._closing.set()
-        if running:
-            self.stop("closing")
-            with self._held:
+        self.begin_closing()
+        with self._held:
+            if self._scheduler.is_alive():
                 self._scheduler.join()
-                self._crew.end()
-            atexit.unregister(self.close)
+            self._crew.end()
+        atexit.unregister(self.close)
         return not self._crew.has_to_switch_off
+
+    def begin_closing(self) -> None:
+        """A stop after which nothing can be started. It does not wait."""
+        with self._lock:
+            if not self._closing.is_set():
+                self._closing.set()
+                self.stop("closing")
 
     def __enter__(self) -> Self:
         self.open()
@@ -115,15 +115,22 @@ class Controller:
         """Laser, seeds and high voltage off, ahead of every other request. It disarms the schedule."""
         with self._lock:
             self._crew.switch_off()
-            self._armed = False
+            self._armed, self._stopped = False, True
         self._log(f"{reason}: switch everything off")
 
     def shut_down(self, source: str, cause: str) -> None:
         """A stop because of a fault, such as an unhandled error anywhere in the program."""
         with self._lock:
             self._crew.switch_off()
-            self._armed, self._fault = False, self._fault or f"{source}: {cause}"
+            self._armed, self._stopped = False, True
+            self._fault = self._fault or f"{source}: {cause}"
         self._shared.report(EventKind.ALARM, source, f"{cause}; shutting down")
+
+    def unless_stopped(self, begin: Callable[[Self], None]) -> None:
+        """For a start that was decided on before the devices answered: any stop since then cancels it."""
+        with self._lock:
+            if not self._stopped:
+                begin(self)
 
     def start(self, *, confirmed: bool = False) -> None:
         """All that a measurement needs: seeds, laser, high voltage and detector."""
@@ -188,11 +195,11 @@ class Controller:
     def change(self, changes: Mapping[str, Any]) -> None:
         """Change settings by their station-file keys: `{"inputs": {0: {"voltage": 900}}}`."""
         with self._lock:
-            settings = list(_flattened(changes))
+            settings = list(flattened(changes))
             for keys, value in settings:
-                key = keys[2:3] if keys[0] in ("inputs", "channels") else keys[1:2]
-                fixed = not key or key[0] not in _ADJUSTABLE.get(keys[0], ()) or value is None
-                if fixed or (key[0] in ("voltage", "off_nm") and not _has(self.config.values(), keys)):
+                if keys[0] == "schedule" and self._armed:
+                    raise InputError("disarm the schedule before you change it")
+                if not is_adjustable(self.config, keys, value):
                     raise InputError(f"{'.'.join(keys)} can be changed only in the station file")
             self._shared.config = self.config.changed(changes)
         self._crew.wake()
@@ -264,15 +271,3 @@ class Controller:
 
     def _log(self, message: str, source: str = "station") -> None:
         self._shared.report(EventKind.COMMAND, source, message)
-
-
-def _flattened(
-    values: Mapping[Any, Any], above: tuple[str, ...] = ()
-) -> Iterator[tuple[tuple[str, ...], Any]]:
-    for key, value in values.items():
-        keys = (*above, str(key))
-        yield from _flattened(value, keys) if isinstance(value, Mapping) else [(keys, value)]
-
-
-def _has(values: Mapping[str, Any], keys: tuple[str, ...]) -> bool:
-    return keys in dict(_flattened(values))

@@ -68,7 +68,8 @@ def _voltage_problems(config: "StationConfig", supply: type) -> Iterator[str]:
         if not issubclass(supply, roles.HighVoltage):
             yield f"inputs.{number}.voltage needs a [high_voltage] table; this detector has no supply"
         elif number not in supply.OUTPUTS:
-            yield f"inputs.{number}.voltage: the supply has outputs {supply.OUTPUTS[0]} to {supply.OUTPUTS[-1]}"
+            first, *_, last = supply.OUTPUTS
+            yield f"inputs.{number}.voltage: the supply has outputs {first} to {last}"
 
 
 def _outside(key: str, value: float | None, span: roles.Span | None) -> Iterator[str]:

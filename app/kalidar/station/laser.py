@@ -66,7 +66,8 @@ class LaserWorker(Worker[PulsedLaser]):
         if self.has_to_switch_off:
             self._switch_off(device)
         else:
-            self._follow(device.laser_state())
+            self._follow(device.laser_state())  # at once: the full reading is slow on a serial line
+        self._read(device)
 
     def _work(self, device: PulsedLaser) -> float:
         if self.has_to_switch_off:

@@ -32,9 +32,10 @@ class MeasuringWorker(Worker[DeviceT]):
 
     def _use(self, setup: Setup) -> None:
         config = self._shared.config
-        self._setup = replace(
-            setup, site=config.location, simulated=self._shared.simulated, station_file=station_text(config)
-        )
+        setup = replace(setup, site=config.location, simulated=self._shared.simulated)
+        # Other changes, such as the shots or a voltage, are in the log and start no new file.
+        if not (self._setup and self._setup.equals(replace(setup, station_file=self._setup.station_file))):
+            self._setup = replace(setup, station_file=station_text(config))
 
     def _deliver(self, profile: Profile) -> None:
         assert self._setup

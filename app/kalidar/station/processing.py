@@ -9,17 +9,15 @@ from kalidar.formats.curve import read_curve
 from kalidar.formats.sounding import read_sounding
 from kalidar.model.corrections import Corrections
 from kalidar.model.plan import Job, Plan
-from kalidar.model.settings import Curve
 from kalidar.model.setup import Setup
 from kalidar.retrieval.registry import DEFAULT_METHOD, Needs, find_method
 from kalidar.station.config import StationConfig
+from kalidar.station.jobs import names_a_table, spelled_out
 from kalidar.station.tables import RetrievalTable, lower_keys
-
-_CURVE_KEYS = ("dark", "afterpulse", "overlap", "lidar_ratio")
 
 
 def station_plan(config: StationConfig) -> Plan:
-    """Read the tables and the sounding that the file names. The engine checks each method's own settings."""
+    """Check the retrievals, and read the tables and the sounding that the file names."""
     sounding = config.path(config.site.sounding)
     retrievals = config.retrievals or {DEFAULT_METHOD: RetrievalTable()}
     return Plan(
@@ -73,10 +71,10 @@ def _job(config: StationConfig, name: str, table: RetrievalTable) -> Job:
         channels = _channels(config, table, find_method(method).needs)
         settings = _resolved(config, table.model_extra or {})
         corrections = {key: settings.pop(key) for key in Corrections.model_fields if key in settings}
-        Corrections.parse(corrections)
+        job = Job(name=name, method=method, channels=channels, settings=settings, corrections=corrections)
+        return spelled_out(job)
     except InputError as error:
         raise InputError(f"retrievals.{name}: {error}") from None
-    return Job(name=name, method=method, channels=channels, settings=settings, corrections=corrections)
 
 
 def _channels(config: StationConfig, table: RetrievalTable, needs: Needs) -> tuple[str, ...]:
@@ -112,14 +110,6 @@ def _resolved(config: StationConfig, values: Mapping[str, Any]) -> dict[str, Any
     for key, value in values.items():
         if key == "glue" and isinstance(value, str):
             resolved[key] = _channel_id(config, value)
-        elif key in _CURVE_KEYS and isinstance(value, str) and _is_file_name(value):
-            resolved[key] = read_curve(config.path(value)).model_dump(mode="json")
+        elif names_a_table(key, value, config.folder) and (path := config.path(value)):
+            resolved[key] = read_curve(path, key=key).model_dump(mode="json")
     return resolved
-
-
-def _is_file_name(text: str) -> bool:
-    try:
-        Curve.of(text)
-    except ValueError:
-        return text.strip().lower() not in ("", "auto")
-    return False

@@ -53,6 +53,7 @@ class SeedWorker(Worker[Seed]):
         self._lock = threading.Lock()
         self._line: Line = line
         self._loop_closed = True
+        self._enable_requested: bool | None = None
         self._enable: bool | None = None  # requests not yet sent
         self._piezo_request_v: float | None = None
         self._status: SeedStatus | None = None
@@ -73,6 +74,7 @@ class SeedWorker(Worker[Seed]):
         return SeedView(
             line=self._line,
             target_vacuum_nm=self._target_nm(),
+            enable_requested=self._enable_requested,
             lock_requested=self._loop_closed,
             locked=bool(latest and latest.locked and latest.line == self._line),
             status=self._status,
@@ -95,7 +97,8 @@ class SeedWorker(Worker[Seed]):
         with self._lock:
             if enabled and not self.connected:
                 raise InputError(f"{self.name} is not connected")
-            self._enable, self._piezo_request_v = enabled, None
+            self._enable = self._enable_requested = enabled
+            self._piezo_request_v = None
         self.wake()
 
     def request_line(self, line: Line) -> None:
@@ -117,7 +120,7 @@ class SeedWorker(Worker[Seed]):
         self.wake()
 
     def _prepare(self, device: Seed) -> None:
-        self._span, self._piezo_v = device.piezo_span, device.seed_status().piezo_set_v
+        self._span, self._piezo_v = device.piezo_span, self._read_status(device).piezo_set_v
 
     def _work(self, device: Seed) -> float:
         if self._enable is not None:
@@ -164,7 +167,7 @@ class SeedWorker(Worker[Seed]):
             if self._enable == enable:
                 self._enable = None
 
-    def _read_status(self, device: Seed) -> None:
+    def _read_status(self, device: Seed) -> SeedStatus:
         before, status = self._status, device.seed_status()
         self._status, self._status_due_s = status, time.monotonic() + _STATUS_EVERY_S
         if status.emitting and before is None and self._enable is None:
@@ -174,6 +177,7 @@ class SeedWorker(Worker[Seed]):
                 self._shared.shut_down(self.name, ", ".join(new))
             else:
                 self._report(EventKind.ALARM, ", ".join(new))
+        return status
 
     def _aim(self, device: Seed) -> None:
         """Jump to where a new target was last found, or else to where it should be."""

@@ -90,6 +90,7 @@ class Detuning:
 class SeedView:
     line: Line  # where it is to be now
     target_vacuum_nm: float
+    enable_requested: bool | None  # None until the diode has been asked for anything
     lock_requested: bool
     locked: bool  # measured within tolerance of the target, whether or not the loop is closed
     status: SeedStatus | None
@@ -168,3 +169,17 @@ class StationState:
         armed = ["schedule armed"] if self.schedule_armed else []
         activity = [] if self.activity is Activity.UNKNOWN else [str(self.activity)]
         return ", ".join([*laser, *activity, *lost, *armed]) or "connecting"
+
+    def overview(self) -> dict[str, object]:
+        """Plain values for a status file."""
+        return {
+            "name": self.config.name,
+            "summary": self.summary,
+            "activity": self.activity,
+            "laser": self.laser.emission if self.laser else None,
+            "devices": {name: device.link for name, device in self.devices.items()},
+            "locked": {name: seed.locked for name, seed in self.seeds.items()},
+            "housekeeping": dict(self.housekeeping),
+            "schedule_armed": self.schedule_armed,
+            "fault": self.fault,
+        }

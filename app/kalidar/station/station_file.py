@@ -26,7 +26,7 @@ def load_demo() -> StationConfig:
 def load_station(path: Path) -> StationConfig:
     text = read_text(path)
     try:
-        return StationConfig.build(_parse(text), path.absolute().parent, text)
+        return StationConfig.build(parse_station(text), path.absolute().parent, text)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -46,7 +46,8 @@ def save_station(config: StationConfig, path: Path) -> None:
         raise StorageError(f"{path}: cannot be saved: {error.strerror}") from None
 
 
-def _parse(text: str) -> dict[str, Any]:
+def parse_station(text: str) -> dict[str, Any]:
+    """The tables of a file, not yet checked."""
     lines = [_as_toml(number, line) for number, line in enumerate(text.split("\n"), 1)]
     first_key = next((index for index, line in enumerate(lines) if re.match(r"[^#]*[=\[]", line)), len(lines))
     lines[:first_key] = [""] * first_key  # a title typed above the keys

@@ -126,7 +126,9 @@ class Worker(ABC, Generic[DeviceT]):
         except Interrupted:
             pass
         except Refused as error:
-            if str(error) != self._refusal:
+            if self._device is None:
+                self._lose(f"refused: {error}")
+            elif str(error) != self._refusal:
                 self._refusal = str(error)
                 self._report(EventKind.ALARM, f"refused: {error}")
             return _AFTER_REFUSAL_S
@@ -170,6 +172,7 @@ class Worker(ABC, Generic[DeviceT]):
                 self._after_failure(device, cause)
         self._retry_s = min(max(2 * self._retry_s, _FIRST_RETRY_S), self.LONGEST_RETRY_S)
         self._retry_at_s = time.monotonic() + self._retry_s
+        self._urgent.clear()  # a shutdown that this very fault caused is no reason to skip the back-off
 
     def _leave(self) -> None:
         self._leaving = True
