@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from kalidar.display.track import SIGNAL, Track, TrackId
 from kalidar.model.plan import Plan
 from kalidar.model.quantities import MEASURED
-from kalidar.model.setup import Mode
+from kalidar.model.setup import Channel, Mode
 
 Tracks = Mapping[TrackId, Track]
 
@@ -28,13 +28,14 @@ class Layer:
     def title(self, tracks: Tracks) -> str:
         track = tracks[self.track]
         label = track.quantity(self.variable).label
-        if self.track.is_product:
-            return f"{self.track.name}: {label}"
-        channel = track.channel
-        wavelength = [f"{channel.wavelength_nm:g} nm"] if channel.wavelength_nm else []
-        detector = {Mode.ANALOG: ["analog"], Mode.PHOTON_COUNTING: ["counting"]}.get(channel.mode, [])
-        about = ", ".join(wavelength + detector)
-        return f"{channel.id} ({about}): {label}" if about else f"{channel.id}: {label}"
+        return f"{self.track.name if self.track.is_product else channel_title(track.channel)}: {label}"
+
+
+def channel_title(channel: Channel) -> str:
+    wavelength = f"{channel.wavelength_nm:.4g} nm" if channel.wavelength_nm else None
+    detector = {Mode.ANALOG: "analog", Mode.PHOTON_COUNTING: "counting"}.get(channel.mode)
+    about = ", ".join(filter(None, [wavelength, detector, channel.role and f"{channel.role}-line"]))
+    return f"{channel.id} ({about})" if about else channel.id
 
 
 def all_layers(tracks: Tracks) -> list[Layer]:

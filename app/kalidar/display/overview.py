@@ -135,6 +135,7 @@ class Overview:
         self.events: list[Event] = []
         self.bad_periods: list[BadPeriod] = []
         self.profiles = 0
+        self.extents: dict[Path, tuple[float, float]] = {}  # each file's first and last time
         self._shelf = _Shelf()
         parts: dict[TrackId, list[_Part]] = defaultdict(list)
         for done, path in enumerate(self.paths):
@@ -159,6 +160,7 @@ class Overview:
         if (setup.instrument, setup.simulated) != (self.setup.instrument, self.setup.simulated):
             raise _mismatch(session.path, self.paths[0])
         self.profiles += len(session)
+        self.extents[session.path] = Timeline.of(session.time_s).extent()
         self.plan = session.stages[-1].plan if session.stages else self.plan
         self.events += session.events
         self.bad_periods += [period for period in session.bad_periods if period not in self.bad_periods]

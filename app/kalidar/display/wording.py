@@ -1,23 +1,16 @@
 """Numbers and times as an operator reads them."""
 
 import math
-from datetime import UTC, datetime, timedelta
 
 from kalidar.model.quantities import Quantity
+from kalidar.model.utc import utc_text
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-
-
-def utc_text(time_s: float, pattern: str = "%Y-%m-%d %H:%M:%S") -> str:
-    try:
-        return (_EPOCH + timedelta(seconds=time_s)).strftime(pattern)
-    except (OverflowError, ValueError):
-        return "unknown time"
+DATE_AND_TIME = "%Y-%m-%d %H:%M:%S"
 
 
 def moment_text(time_s: float, is_utc: bool) -> str:
     """Where no profile has a stamp, the axis counts profiles from 0."""
-    return f"{utc_text(time_s)} UTC" if is_utc else f"profile {math.floor(time_s)}"
+    return f"{utc_text(time_s, DATE_AND_TIME)} UTC" if is_utc else f"profile {math.floor(time_s)}"
 
 
 def labelled(quantity: Quantity) -> str:

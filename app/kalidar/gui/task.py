@@ -10,6 +10,7 @@ from PySide6.QtWidgets import QHBoxLayout, QProgressBar, QWidget
 from kalidar.errors import Cancelled, KalidarError
 from kalidar.gui.widgets.actions import button
 from kalidar.gui.widgets.labels import ElidedLabel
+from kalidar.log_file import explain
 
 _POLL_MS = 50
 _log = logging.getLogger(__name__)
@@ -57,9 +58,7 @@ class Task(QThread):
             self._problem = str(error)
         except Exception as error:  # this work touches no instrument, so the station carries on
             _log.exception("%s failed", self.progress.stage)
-            self._problem = (
-                f"{self.progress.stage} failed unexpectedly: {error!r}. The log file has the details."
-            )
+            self._problem = explain(error)
 
     def deliver(self) -> None:
         if self.progress.cancelled:

@@ -72,6 +72,11 @@ QToolTip { color: $plain; background: $raised; border: 1px solid $border; paddin
 QToolBar { border: none; spacing: 4px; padding: 2px 6px; }
 QDockWidget::title { background: $raised; padding: 4px 8px; }
 QMainWindow::separator { background: $window; width: 5px; height: 5px; }
+QLineEdit { border: 1px solid $border; border-radius: 3px; padding: 1px 2px; background: $surface; }
+QLineEdit:focus { border-color: $accent; }
+QAbstractSpinBox QLineEdit, QComboBox QLineEdit { border: none; padding: 0; }
+QCheckBox::indicator:unchecked { border: 1px solid $muted; border-radius: 2px; background: $surface; }
+QCheckBox::indicator:unchecked:disabled { border-color: $border; }
 QStatusBar::item { border: none; }
 QGroupBox { border: none; border-top: 1px solid $border; margin-top: 0.9em; padding-top: 0.6em;
             font-weight: bold; }
@@ -89,6 +94,12 @@ QPushButton[tone=danger] { background: #cf2a20; color: white; }
 QPushButton[tone=accent]:pressed, QPushButton[tone=warning]:pressed, QPushButton[tone=danger]:pressed,
 QPushButton[tone=accent]:disabled, QPushButton[tone=warning]:disabled, QPushButton[tone=danger]:disabled {
     background: $raised; color: $muted; }
+QPushButton#large { font-size: 13pt; padding: 0 16px; }
+QToolButton[tone=warning] { background: $warning; color: $surface; border-radius: 3px; padding: 2px 6px; }
+QToolButton#view { border: 1px solid $border; border-radius: 3px; padding: 1px 10px; }
+QToolButton#view:checked { background: $accent; border-color: $accent; color: $surface; }
+QLabel#title { font-size: 12pt; font-weight: bold; }
+QLabel#badge { background: #8e3fd1; color: white; border-radius: 3px; padding: 1px 10px; font-weight: bold; }
 QFrame#banner { border: 1px solid $border; border-radius: 4px; background: $raised; }
 QFrame#banner[tone=danger] { border: 2px solid $danger; }
 QFrame#banner[tone=warning] { border: 1px solid $warning; }

@@ -30,7 +30,7 @@ _TONES = {
 }
 _FILLED = (Sign.BEAM, Sign.WARNING, Sign.FAULT)
 # Strokes within a square from -1 to 1.
-_STROKES = {
+_STROKES: dict[Sign, list[list[tuple[float, float]]]] = {
     Sign.GOOD: [[(-0.85, 0.05), (-0.25, 0.65), (0.85, -0.6)]],
     Sign.BUSY: [[(x, 0.0), (x + 0.01, 0.0)] for x in (-0.7, 0.0, 0.7)],
     Sign.BEAM: [[(-x, -y), (x, y)] for x, y in ((1, 0), (0, 1), (0.7, 0.7), (0.7, -0.7))],

@@ -2,12 +2,14 @@
 
 import html
 import math
+from typing import Any
 
 import pyqtgraph as pg
 from PySide6.QtGui import QFontMetrics
 from PySide6.QtWidgets import QApplication
 
-from kalidar.display.wording import utc_text
+from kalidar.gui.plots.safe_painting import never_raising
+from kalidar.model.utc import utc_text
 
 _DAY_S = 86400
 _TIME_STEPS_S = (
@@ -31,7 +33,7 @@ class ValueAxis(pg.AxisItem):
         super().__init__(side, maxTickLength=4)
         self.is_log = False
         self.enableAutoSIPrefix(False)
-        self.setStyle(hideOverlappingLabels=False, tickAlpha=255)
+        self.setStyle(hideOverlappingLabels=False)
         if side != "bottom":
             self.setWidth(side_width())
         self._title: str | None = None
@@ -46,6 +48,10 @@ class ValueAxis(pg.AxisItem):
         if is_log != self.is_log:
             self.is_log, self.picture = is_log, None
             self.update()
+
+    @never_raising
+    def paint(self, *arguments: Any) -> None:
+        super().paint(*arguments)
 
     def tickValues(self, low: float, high: float, pixels: float) -> Ticks:
         most = max(pixels / (58 if self.orientation == "bottom" else 26), 1.5)
@@ -89,7 +95,7 @@ class TimeAxis(ValueAxis):
         if spacing < 1:
             return [utc_text(value + 1e-4, "%M:%S.%f")[:-4] for value in values]
         pattern = "%H:%M:%S" if spacing < 60 else "%H:%M"
-        return [utc_text(value, pattern if value % _DAY_S else "%Y-%m-%d") for value in values]
+        return [utc_text(value, pattern if value % _DAY_S else "%m-%d") for value in values]
 
 
 def _multiples(step: float, low: float, high: float) -> list[float]:

@@ -10,6 +10,7 @@ from kalidar.display.history import History
 from kalidar.display.layers import companion, first_choice
 from kalidar.display.track import TrackId
 from kalidar.display.wording import amount_text, moment_text
+from kalidar.gui.plots.footer import Footer
 from kalidar.gui.plots.gain import GainPlot
 from kalidar.gui.plots.plot import Plot
 from kalidar.gui.plots.profile import ProfilePlot
@@ -40,24 +41,25 @@ class Subject:
 
 
 class Board(QWidget):
-    read_out = Signal(str)
+    ticked = Signal()  # at every frame, whether or not anything has changed
     frame_drawn = Signal()
 
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self.subject = Subject()
         self.options = ViewOptions(self)
-        self.upper, self.lower = RangeTimePlot(is_upper=True), RangeTimePlot(is_upper=False)
+        self.upper_picture, self.lower_picture = RangeTimePlot(is_upper=True), RangeTimePlot(is_upper=False)
         self.series, self.profile = SeriesPlot(), ProfilePlot()
         self.rayleigh, self.gain = RayleighPlot(), GainPlot()
         self._plots: list[Plot] = [
-            self.upper,
-            self.lower,
+            self.upper_picture,
+            self.lower_picture,
             self.profile,
             self.series,
             self.rayleigh,
             self.gain,
         ]
+        self.footer = Footer(self.options)
         self._lay_out()
         self._connect()
         self._theme: Theme | None = None
@@ -99,12 +101,14 @@ class Board(QWidget):
         for plot in self._plots:
             if plot in results:
                 plot.present(results[plot])
-        if self.upper in results:
+        if self.upper_picture in results:
             self.frame_drawn.emit()
         if self.window().isMinimized():
             return
+        self.footer.follow(self.subject.viewpoint, self.subject.is_live)
         self.scene = self._current_scene()
-        self.upper.colour_map = self.lower.colour_map = self.options.colour_map
+        self.ticked.emit()
+        self.upper_picture.colour_map = self.lower_picture.colour_map = self.options.colour_map
         for plot in self._plots:
             if plot.isVisible() and (work := plot.refresh(self.scene)):
                 self._renderer.submit(plot, work, abandon_earlier=not self.scene.is_live)
@@ -112,8 +116,8 @@ class Board(QWidget):
     def _current_scene(self) -> Scene:
         subject, feed, viewpoint = self.subject, self.subject.feed, self.subject.viewpoint
         tracks = feed.tracks()
-        upper = self.upper.picker.valid_choice(tracks) or first_choice(tracks, feed.plan)
-        lower = self.lower.picker.valid_choice(tracks) or (upper and companion(upper, tracks))
+        upper = self.upper_picture.picker.valid_choice(tracks) or first_choice(tracks, feed.plan)
+        lower = self.lower_picture.picker.valid_choice(tracks) or (upper and companion(upper, tracks))
         pictured = tracks[upper.track] if upper else None
         # The signal sets the time axis, so a product that lags behind is seen to lag.
         clock = tracks.get(TrackId(pictured.channel.id, False), pictured) if pictured else None
@@ -139,10 +143,10 @@ class Board(QWidget):
 
     def _lay_out(self) -> None:
         self.side = QTabWidget(documentMode=True)
-        for plot, title in ((self.profile, "Profile"), (self.rayleigh, "Rayleigh fit"), (self.gain, "Gain")):
-            self.side.addTab(plot, title)
+        for tab, title in ((self.profile, "Profile"), (self.rayleigh, "Rayleigh fit"), (self.gain, "Gain")):
+            self.side.addTab(tab, title)
         self.rows, self.columns = QSplitter(Qt.Orientation.Vertical), QSplitter()
-        for plot in (self.upper, self.lower, self.series):
+        for plot in (self.upper_picture, self.lower_picture, self.series):
             self.rows.addWidget(plot)
         self.rows.setCollapsible(0, False)
         self.columns.addWidget(self.rows)
@@ -150,7 +154,9 @@ class Board(QWidget):
         self.columns.setCollapsible(0, False)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.columns)
+        layout.setSpacing(0)
+        layout.addWidget(self.columns, 1)
+        layout.addWidget(self.footer)
         self.reset_layout()
 
     def _connect(self) -> None:
@@ -158,8 +164,8 @@ class Board(QWidget):
             plot.time_zoomed.connect(self._zoom_time)
             plot.range_zoomed.connect(self._zoom_range)
             plot.home_wanted.connect(self.go_home)
-            plot.read_out.connect(self.read_out)
-        for picture in (self.upper, self.lower):
+            plot.read_out.connect(self.footer.show_reading)
+        for picture in (self.upper_picture, self.lower_picture):
             picture.hovered.connect(self._read_pictures)
             picture.picked.connect(self._pick)
         self.series.height_chosen.connect(self._set_height)
@@ -180,7 +186,7 @@ class Board(QWidget):
 
     def _read_pictures(self, time_s: float, range_m: float) -> None:
         parts, flags = [f"{moment_text(time_s, self.scene.is_utc)}   {range_m / 1000:.3f} km"], 0
-        pictures = [plot.shown for plot in (self.upper, self.lower) if plot.shown]
+        pictures = [plot.shown for plot in (self.upper_picture, self.lower_picture) if plot.shown]
         readings = [(picture.quantity, *picture.value_at(time_s, range_m)) for picture in pictures]
         if len(pictures) == 2 and pictures[1].layer == pictures[0].layer.error:
             (quantity, value, flags), (_, error, _) = readings
@@ -191,4 +197,4 @@ class Board(QWidget):
                 flags |= own_flags
         words = Flag.names_in(flags)
         words += ["marked bad"] * any(start <= time_s <= stop for start, stop in self.scene.bad_periods)
-        self.read_out.emit(_GAP.join(parts + [", ".join(words)] * bool(words)))
+        self.footer.show_reading(_GAP.join(parts + [", ".join(words)] * bool(words)))

@@ -6,14 +6,16 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QLineF, QRectF, Qt
-from PySide6.QtGui import QBrush, QColor, QPainter, QPen, QPolygonF, QTransform
+from PySide6.QtCore import QRectF, Qt
+from PySide6.QtGui import QBrush, QColor, QPainter, QPainterPath, QPen, QTransform
 from PySide6.QtWidgets import QLabel
 
 from kalidar.display.lines import Line
+from kalidar.gui.plots.safe_painting import never_raising
 from kalidar.model.arrays import Floats
 
 _FAR_PIXELS = 5000.0  # Qt's rasteriser is slow with points far outside the picture
+_OUTLINE = QPen(QColor(0, 0, 0, 200), 1)
 
 
 class _Overlay(pg.GraphicsObject):
@@ -32,6 +34,7 @@ class _Overlay(pg.GraphicsObject):
         super().viewTransformChanged()
         self.prepareGeometryChange()
 
+    @never_raising
     def paint(self, painter: QPainter, *_: Any) -> None:
         transform = painter.transform()
         painter.resetTransform()
@@ -75,53 +78,43 @@ class BandedLine(_Overlay):
         self.update()
 
     def paint_pixels(self, painter: QPainter, to_pixels: QTransform) -> None:
+        if not self._points.size:
+            return
         maps = [(to_pixels.m11(), to_pixels.dx()), (to_pixels.m22(), to_pixels.dy())]
         along, across = maps[::-1] if self._upright else maps
         position = np.clip(self._points[0] * along[0] + along[1], -_FAR_PIXELS, _FAR_PIXELS)
         value, low, high = np.clip(self._points[1:] * across[0] + across[1], -_FAR_PIXELS, _FAR_PIXELS)
-        known = np.isfinite(value)
         self._paint_band(painter, position, low, high)
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+        known = np.isfinite(value)
         joined = known[:-1] & known[1:] & (not self._dots)
-        ends = np.flatnonzero(joined)[:, np.newaxis] + (0, 1)
-        segments = self._segments(position[ends], value[ends])
         lone = known & ~np.append(joined, False) & ~np.append(False, joined)
-        dots = self._polygon(position[lone], value[lone])
-        size = 3.0 if lone.sum() < 300 else 2.0
-        for pen, shift in [(QPen(QColor(0, 0, 0, 200), 1), 1.0)] * self._outlined + [(self._pen, 0.0)]:
+        path = self._path(position, value) if joined.any() else QPainterPath()
+        for pen, shift in [(_OUTLINE, 1.0)] * self._outlined + [(self._pen, 0.0)]:
             painter.setTransform(QTransform.fromTranslate(0, shift))
-            pen.setCosmetic(True)
-            painter.setPen(pen)
-            if joined.all() and len(joined):  # as one line, so that dashes run on
-                painter.drawPolyline(self._polygon(position, value))
-            elif joined.any():
-                painter.drawLines(*segments.drawargs())
-            painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
-            painter.setPen(QPen(pen.color(), size))
-            painter.drawPoints(dots)
             painter.setRenderHint(QPainter.RenderHint.Antialiasing)
+            painter.strokePath(path, pen)
+            if lone.any():
+                painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
+                painter.setPen(QPen(pen.color(), 3.0 if lone.sum() < 300 else 2.0))
+                painter.drawPointsNp(*self._xy(position[lone], value[lone]))
 
     def _paint_band(self, painter: QPainter, position: Floats, low: Floats, high: Floats) -> None:
-        if not np.any(np.abs(high - low) > 0):
+        """Each point's error spans its own stretch of the axis. At a break the band pinches to nothing."""
+        known = np.isfinite(low)
+        if not np.any(high[known] != low[known]):
             return
+        middles = (position[1:] + position[:-1]) / 2
+        along = np.repeat(np.r_[position[0] - 1, middles, position[-1] + 1], 2)[1:-1]
+        low, high = (np.repeat(np.where(known, edge, low[known][0]), 2) for edge in (low, high))
         painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
-        painter.setPen(Qt.PenStyle.NoPen)
-        painter.setBrush(self._fill)
-        for start, stop in np.flatnonzero(np.diff(np.isfinite(low), prepend=0, append=0)).reshape(-1, 2):
-            run = np.arange(start, stop) if stop - start > 1 else np.array([start, start])
-            along = position[run] + (0 if stop - start > 1 else np.array([-2, 2]))
-            painter.drawPolygon(self._polygon(np.r_[along, along[::-1]], np.r_[low[run], high[run][::-1]]))
+        painter.fillPath(self._path(np.r_[along, along[::-1]], np.r_[low, high[::-1]]), self._fill)
 
-    def _polygon(self, position: Floats, value: Floats) -> QPolygonF:
-        polygon: QPolygonF = pg.arrayToQPolygonF(*((value, position) if self._upright else (position, value)))
-        return polygon
+    def _xy(self, position: Floats, value: Floats) -> tuple[Floats, Floats]:
+        return (value, position) if self._upright else (position, value)
 
-    def _segments(self, position: Floats, value: Floats) -> Any:
-        lines = pg.Qt.internals.PrimitiveArray(QLineF, 4)
-        lines.resize(len(position))
-        table = lines.ndarray()
-        table[:, 0::2], table[:, 1::2] = (value, position) if self._upright else (position, value)
-        return lines
+    def _path(self, position: Floats, value: Floats) -> QPainterPath:
+        path: QPainterPath = pg.arrayToQPath(*self._xy(position, value), connect="finite")
+        return path
 
 
 class Stripes(_Overlay):
@@ -140,9 +133,9 @@ class Stripes(_Overlay):
         self.update()
 
     def set_spans(self, spans: Iterable[Sequence[float]]) -> None:
-        spans = tuple((span[0], span[1]) for span in spans)
-        if spans != self._spans:
-            self._spans = spans
+        pairs = tuple((span[0], span[1]) for span in spans)
+        if pairs != self._spans:
+            self._spans = pairs
             self.update()
 
     def paint_pixels(self, painter: QPainter, to_pixels: QTransform) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import pyqtgraph as pg
-from PySide6.QtCore import QPointF, Qt, Signal
+from PySide6.QtCore import QEvent, QPointF, Qt, Signal
 from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QSizePolicy, QWidget
 
 from kalidar.errors import KalidarError
@@ -105,6 +105,9 @@ class Plot(QWidget):
         """The mouse is at this point of the first pane."""
 
     def click(self, x: float, y: float) -> None: ...
+
+    def leaveEvent(self, event: QEvent) -> None:
+        self.read_out.emit("")
 
     def _point_at(self, position: QPointF) -> tuple[float, float] | None:
         view = self.panes[0].vb

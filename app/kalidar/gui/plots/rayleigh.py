@@ -160,7 +160,9 @@ def _reference(scene: Scene, signal: Track, product: Track | None) -> Reference:
     top_m = min(max(scene.range_m[1], 1.1 * window_m[1] if window_m else 0.0), float(signal.range_m[-1]))
     beam = Beam(signal.channel, scene.plan.geometry.applied_to(scene.setup.site), scene.plan.sounding)
     fit = rayleigh_fit(signal, beam, position, top_m)
-    return Reference(job and job.name, fit, labelled(signal.quantity(SIGNAL)), top_m, window_m, not chosen)
+    return Reference(
+        job.name if job else None, fit, labelled(signal.quantity(SIGNAL)), top_m, window_m, not chosen
+    )
 
 
 def _window_used(product: Track, time_s: float | None) -> Span | None:

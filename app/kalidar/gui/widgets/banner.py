@@ -10,6 +10,7 @@ from kalidar.gui.widgets.actions import button
 from kalidar.gui.widgets.labels import plain_label, tooltip
 
 _MOST_LINES, _MOST_CHARACTERS = 3, 420
+_PROBLEM = "Problem"
 
 
 class Banner(QFrame):
@@ -59,8 +60,14 @@ class Banner(QFrame):
         self.remedy.setVisible(remedy is not None)
         self.show()
 
+    @property
+    def problem(self) -> str:
+        """The warning on show, if there is one."""
+        is_warning = self._heading.text() == _PROBLEM and not self.isHidden()
+        return self.text.text() if is_warning else ""
+
     def warn(self, message: str, remedy: tuple[str, Callable[[], object]] | None = None) -> None:
-        self.tell(message, Tone.WARNING, "Problem", remedy)
+        self.tell(message, Tone.WARNING, _PROBLEM, remedy)
 
     def _take_remedy(self) -> None:
         if self._remedy:
