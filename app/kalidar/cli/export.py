@@ -3,8 +3,8 @@
 from pathlib import Path
 
 import click
-from tqdm import tqdm
 
+from kalidar.cli.terminal import overwrite_option, progress_bar
 from kalidar.export.exporter import export_session
 
 
@@ -18,14 +18,9 @@ from kalidar.export.exporter import export_session
     metavar="NAME",
     help="A product, or the id of a raw channel. Default: the first product, else the first channel.",
 )
-@click.option("--overwrite", is_flag=True, help="Replace an existing output.")
+@overwrite_option
 def command(session: Path, output: Path, product: str | None, overwrite: bool) -> None:
     """Write a session as CF netCDF, CSV or a PNG quicklook."""
-    with tqdm(disable=None, leave=False, delay=1) as bar:
-
-        def show(done: int, total: int) -> None:
-            bar.total = total
-            bar.update(done - bar.n)
-
-        summary = export_session(session, output, product, overwrite=overwrite, progress=show)
+    with progress_bar("") as progress:
+        summary = export_session(session, output, product, overwrite=overwrite, progress=progress)
     click.echo(summary)

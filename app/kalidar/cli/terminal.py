@@ -10,6 +10,8 @@ from tqdm import tqdm
 
 from kalidar.engine.runs import RunReport
 
+tqdm.monitor_interval = 0  # no thread of its own
+
 inputs_argument = click.argument(
     "inputs", nargs=-1, required=True, type=click.Path(path_type=Path, readable=False)
 )

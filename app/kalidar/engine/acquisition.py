@@ -89,7 +89,7 @@ class Acquisition:
             recovery = helpers.submit(self._recover)
             attendance = helpers.submit(self._attend, begin or self._start_demo, recovery)
             stack.callback(self.end)
-            self.engine.run()
+            self.engine.run(on_failure=self.end)
             attendance.result()
 
     def end(self) -> None:

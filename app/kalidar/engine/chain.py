@@ -2,7 +2,10 @@
 
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from itertools import count
+
+import numpy as np
 
 from kalidar.atmosphere.beam import Beam
 from kalidar.correction.corrector import Corrector
@@ -85,10 +88,13 @@ class Chain:
         return Corrector(beam, corrections, self._corrector(corrections.glue, partners))
 
     def _correct(self, profile: Profile) -> tuple[Signal, ...]:
-        """Empty unless every channel has data."""
+        """Empty if no channel has data. A DIAL line that is missing gets a blank signal with no shots."""
         time_s = self._clock.advance(profile)
-        signals = tuple(signal for each in self._correctors if (signal := each.correct(profile, time_s)))
-        return signals if len(signals) == len(self._correctors) else ()
+        signals = [each.correct(profile, time_s) for each in self._correctors]
+        present = next(filter(None, signals), None)
+        if present is None:
+            return ()
+        return tuple(each or replace(present, power=present.power * np.nan, shots=0) for each in signals)
 
     def _annotated(self, signal: Signal, estimate: Estimate) -> Estimate:
         if self._features:

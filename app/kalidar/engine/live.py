@@ -1,6 +1,7 @@
 """The live engine: profiles in from a station; saved first, then retrieved and published."""
 
 import logging
+import math
 import queue
 import threading
 import time
@@ -33,7 +34,8 @@ from kalidar.storage.records import Record
 from kalidar.storage.safe_files import check_output
 
 _TICK_S = 0.5
-_MOST_UNSAVED_BYTES = 128 << 20  # held in memory while no folder can be written
+_MOST_UNSAVED_BYTES = 256 << 20  # held in memory while no folder can be written
+_LONGEST_WRITE_S = 30.0
 _MOST_PER_WRITE = 100
 _LONGEST_WAIT_FOR_RESULTS_S = 180.0
 _LOG_LEVELS = {EventKind.ALARM: logging.ERROR, EventKind.FAULT: logging.WARNING}
@@ -66,7 +68,8 @@ class LiveEngine:
         self._calls: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()  # for the engine's thread
         self._unsaved: deque[tuple[Setup, Profile]] = deque()
         self._ended: dict[Segment, float] = {}  # files that wait for their last results, and since when
-        self._saved = self._lost = 0
+        self._accepted = self._saved = self._lost = 0
+        self._worked_at_s = math.inf  # when the engine's thread was last seen to move
         self._patience_s: float | None = None  # set by stop
         self._submitting = threading.Lock()
         self._clock = ClockWatch()
@@ -94,7 +97,7 @@ class LiveEngine:
             if flags & TimeFlag.CLOCK_STEP:
                 message = f"The PC's clock stepped {self._clock.last_step_s:+.1f} s"
                 self.log(Event(EventKind.FAULT, "clock", message))
-            self._calls.put(partial(self._hold, self.setup, profile))
+            self._accept(self.setup, profile)
         self._tell(lambda listener: listener.on_profile(profile))
 
     def log(self, event: Event) -> None:
@@ -123,7 +126,7 @@ class LiveEngine:
         return Status(
             file=segment.path if segment else None,
             saved=self._saved,
-            unsaved=len(self._unsaved),
+            unsaved=self._accepted - self._saved,
             lost=self._lost,
             is_failing=self._recorder.is_failing,
             lag_s=self._retriever.lag_s,
@@ -141,14 +144,20 @@ class LiveEngine:
         """Make `run` return once all is saved. The retrievals get this long to catch up."""
         self._calls.put(partial(setattr, self, "_patience_s", patience_s))
 
-    def run(self) -> None:
-        """Raises StorageError at the end if a profile was lost or a file could not be finished."""
+    def run(self, on_failure: Callable[[], object] = lambda: None) -> None:
+        """Raises StorageError at the end if a profile was lost or a file could not be finished.
+
+        If the engine itself fails, `on_failure` is called before the slow work of closing the files.
+        """
         self._retriever.start()
         self._finisher.start()
         self._tell(lambda listener: listener.on_started())
         try:
             while self._patience_s is None:
                 self._work(wait_s=_TICK_S)
+        except BaseException:
+            on_failure()
+            raise
         finally:
             self._wind_down()
         if self._lost:
@@ -159,6 +168,7 @@ class LiveEngine:
             )
 
     def _work(self, wait_s: float) -> None:
+        self._worked_at_s = time.monotonic()
         with suppress(queue.Empty):
             self._calls.get(timeout=wait_s)()
             for _ in range(self._calls.qsize()):
@@ -169,16 +179,20 @@ class LiveEngine:
             if time.monotonic() > since_s + _LONGEST_WAIT_FOR_RESULTS_S:
                 self._finish(segment)
 
-    def _hold(self, setup: Setup, profile: Profile) -> None:
-        size = sum(trace.signal.nbytes for trace in profile.traces.values())
-        if self._recorder.is_failing and len(self._unsaved) * size > _MOST_UNSAVED_BYTES:
+    def _accept(self, setup: Setup, profile: Profile) -> None:
+        """On the station's thread, because a dead network share can block the engine's for minutes."""
+        waiting = self._accepted - self._saved
+        if waiting and time.monotonic() > self._worked_at_s + _LONGEST_WRITE_S:
+            self._worked_at_s = math.inf
+            self.log(Event(EventKind.ALARM, "disk", "The disk does not answer; profiles wait in memory"))
+        if waiting * profile.nbytes > _MOST_UNSAVED_BYTES:
             self._lost += 1
-            if self._lost == 1:
-                self.log(
-                    Event(EventKind.ALARM, "lost profiles", "Memory is full too: profiles are being lost")
-                )
+            if self._lost % 1000 == 1:
+                message = "Nothing can be written and memory is full: profiles are being lost"
+                self.log(Event(EventKind.ALARM, "lost profiles", message))
         else:
-            self._unsaved.append((setup, profile))
+            self._accepted += 1
+            self._calls.put(partial(self._unsaved.append, (setup, profile)))
 
     def _save(self) -> None:
         attempts = len(self.destination.folders) + 1
@@ -201,6 +215,7 @@ class LiveEngine:
             self._retriever.close(self._patience_s or 0.0)
             self._work(wait_s=0)
             self._lost += len(self._unsaved)
+            self._accepted -= len(self._unsaved)
         finally:
             self._recorder.end_file()
             for segment in list(self._ended):
@@ -218,8 +233,10 @@ class LiveEngine:
             self._finish(segment)
         elif segment is self._recorder.segment or segment in self._ended:
             # Products can be made again from the raw data, so they are not worth a sync or an alarm.
-            with suppress(OSError):
+            try:
                 segment.journal.append([record], durable=False)
+            except Exception as error:
+                _log.warning("A result could not be stored: %r", error)
 
     def _finish(self, segment: Segment) -> None:
         if self._ended.pop(segment, None) is not None:

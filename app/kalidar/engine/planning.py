@@ -17,9 +17,8 @@ from kalidar.model.plan import Geometry, Job, Plan
 from kalidar.model.settings import Settings, unknown_key_message
 from kalidar.model.source import Source
 from kalidar.retrieval.registry import DEFAULT_METHOD, Needs, find_method
+from kalidar.station.jobs import names_a_table, spelled_out
 from kalidar.storage.session_set import SessionSet
-
-_CURVE_KEYS = ("lidar_ratio", "overlap", "afterpulse", "dark")
 
 
 def stored_plan(source: Source) -> Plan | None:
@@ -141,31 +140,20 @@ class _Planner:
     def _value_of(self, assignment: Assignment, channel_id: str = "") -> Any:
         """A curve may be given as a file. Its numbers go into the plan, so that replay does not need it."""
         value = assignment.value
-        if assignment.key not in _CURVE_KEYS or not _names_a_file(value):
+        if not names_a_table(assignment.key, value):
             return value
         if assignment.key == "dark" and (measured := _dark_measurement(Path(value), channel_id)):
             return dark_curve(measured, channel_id)
         return read_curve(Path(value), self._request.read_options, key=assignment.key, remarks=self._remarks)
 
     def _completed(self, job: Job) -> Job:
-        """With every default spelled out, so that a later release with other defaults replays it alike."""
-        retrieval = find_method(job.method).load()
-        if job.smooth and not retrieval.has_smoother():
+        has_smoother = find_method(job.method).load().has_smoother()
+        if job.smooth and not has_smoother:
             self._remarks.append(f"{job.method} has no smoother along time, so {job.name} is not smoothed")
         try:
-            settings = retrieval.settings_type.parse(job.settings).model_dump(mode="json")
-            corrections = Corrections.parse(job.corrections).model_dump(mode="json", exclude_unset=True)
+            return spelled_out(job).model_copy(update={"smooth": job.smooth and has_smoother})
         except InputError as error:
             raise InputError(f"{job.name}: {error}") from None
-        smooth = job.smooth and retrieval.has_smoother()
-        return job.model_copy(update={"settings": settings, "corrections": corrections, "smooth": smooth})
-
-
-def _names_a_file(value: Any) -> bool:
-    if not isinstance(value, str):
-        return isinstance(value, Path)
-    is_numbers = not set(value) - set("0123456789eE+-.:, ")
-    return not is_numbers and (any(mark in value for mark in "./\\") or Path(value).exists())
 
 
 def _dark_measurement(path: Path, channel_id: str) -> Source | None:

@@ -1,5 +1,6 @@
 """Runs the live retrievals on their own thread. When they fall behind, the oldest profiles are skipped."""
 
+import logging
 import threading
 import time
 from collections import deque
@@ -17,6 +18,7 @@ from kalidar.storage.records import Record, Results, StartingState
 _MOST_WAITING_BYTES = 48 << 20
 _MOST_WAITING_PROFILES = 2000
 _LONGEST_WAIT_S = 60.0
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -95,8 +97,7 @@ class Retriever:
         return next((task for task in self._tasks if isinstance(task, Work)), None)
 
     def _shed_load(self, newest: Work) -> None:
-        size = sum(trace.signal.nbytes for trace in newest.profile.traces.values())
-        most = min(_MOST_WAITING_PROFILES, _MOST_WAITING_BYTES // max(size, 1))
+        most = min(_MOST_WAITING_PROFILES, _MOST_WAITING_BYTES // max(newest.profile.nbytes, 1))
         while (oldest := self._oldest_work()) and oldest is not newest:
             if len(self._tasks) <= most and newest.since_s - oldest.since_s <= _LONGEST_WAIT_S:
                 return
@@ -111,7 +112,10 @@ class Retriever:
                 if not self._tasks:
                     return
                 self._current = task = self._tasks.popleft()
-            self._do(task)
+            try:
+                self._do(task)
+            except Exception:  # later profiles still deserve an answer
+                _log.exception("The retrievals failed")
 
     def _do(self, task: Task) -> None:
         match task:

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from kalidar.atmosphere.beam import Beam
 from kalidar.formats import mpl
 from kalidar.formats.ceilometer import cs135, ct25k, vaisala_cl
 from kalidar.formats.licel import binary as licel_binary
@@ -16,7 +15,6 @@ from kalidar.formats.reading import UnknownFormat, naming, read_bytes
 from kalidar.formats.sounding import wyoming
 from kalidar.formats.tables import signals
 from kalidar.formats.text import as_narrow_bytes, decode
-from kalidar.model.setup import Setup
 from kalidar.model.source import Recording
 
 _HEAD_BYTES = 1 << 16
@@ -71,18 +69,7 @@ def read_file(path: Path, options: ReadOptions, known_format: Format | None = No
     file_format = known_format or recognise(path)
     with naming(path):
         recording = file_format.read(path, options)
-    recording.setup = with_stated_wavelength(recording.setup, options)
+    recording.setup = recording.setup.with_wavelength(options.wavelength_nm)
     if options.time_offset:
         recording.profiles = [replace(p, time_s=p.time_s + options.time_offset) for p in recording.profiles]
     return recording
-
-
-def with_stated_wavelength(setup: Setup, options: ReadOptions) -> Setup:
-    """The operator's wavelength goes to the channels that have no possible one of their own."""
-    if not options.wavelength_nm:
-        return setup
-    channels = tuple(
-        channel if Beam(channel).has_wavelength else replace(channel, wavelength_nm=options.wavelength_nm)
-        for channel in setup.channels
-    )
-    return replace(setup, channels=channels)

@@ -25,3 +25,7 @@ class Profile:
     time_flags: int = 0  # TimeFlag
     # Numbers read beside the profile. A name ends in its unit: coolant_temperature_c, reported_cloud_base_m.
     housekeeping: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def nbytes(self) -> int:
+        return sum(trace.signal.nbytes for trace in self.traces.values())

@@ -35,6 +35,7 @@ _PER_PROFILE = {
     "cloud_base": Quantity("Cloud base", "m", "km", 1e-3),
     "boundary_layer_height": Quantity("Boundary-layer height", "m", "km", 1e-3),
     "aerosol_optical_depth": Quantity("Aerosol optical depth", "1"),
+    "optical_depth_top": Quantity("Top of the aerosol optical depth", "m", "km", 1e-3),
     "energy_ratio": Quantity("On-line to off-line energy ratio", "1"),
 }
 _ALL = MEASURED | _DIAGNOSTIC | _PER_PROFILE

@@ -26,6 +26,7 @@ class Analysis:
 
     covariance: Floats  # (states, states), after the update
     innovation_variance: Floats  # (observations,), the diagonal of H P H' + R
+    _forecast_sigma: Floats
     # K = left @ right. It is seldom needed whole, and costs as much as the rest of the update.
     _gain_left: Floats
     _gain_right: Floats
@@ -36,11 +37,14 @@ class Analysis:
         return self._gain_left @ self._gain_right
 
     def thinned_gain(self, largest_side: int) -> Floats:
-        """Evenly spaced rows and columns of the gain."""
-        rows, columns = len(self._gain_left), self._gain_right.shape[1]
-        return (
-            self._gain_left[:: -(-rows // largest_side)] @ self._gain_right[:, :: -(-columns // largest_side)]
-        )
+        """Evenly spaced rows and columns of the gain, for viewing.
+
+        Each row is in units of its state's forecast sigma, so that states of any scale share one picture.
+        """
+        rows = slice(None, None, -(-len(self._gain_left) // largest_side))
+        columns = slice(None, None, -(-self._gain_right.shape[1] // largest_side))
+        sigma = self._forecast_sigma[rows, None]
+        return self._gain_left[rows] @ self._gain_right[:, columns] / np.where(sigma > 0, sigma, 1.0)
 
     def correction(self, innovation: Floats) -> Floats:
         """K times the innovation: what to add to the state."""
@@ -68,7 +72,7 @@ def analyse(covariance: Floats, jacobian: Floats, noise_variance: Floats) -> Ana
     solved = solve_triangular(triangle, np.vstack([root, seen]).T, trans="T", check_finite=False)
     new_root, new_seen = solved[:, : len(root)].T, solved[:, len(root) :]
     innovation_variance = noise_variance * (1 + np.sum(seen**2, axis=1))
-    return Analysis(new_root @ new_root.T, innovation_variance, new_root, new_seen * weight)
+    return Analysis(new_root @ new_root.T, innovation_variance, _sigma(covariance), new_root, new_seen * weight)
 
 
 def analyse_structured(
@@ -90,7 +94,7 @@ def analyse_structured(
             left = blas.dtrmm(1.0, whitener, cross.T, side=1, lower=True, trans_a=True, overwrite_b=True)
             explained = left @ left.T
             updated = np.subtract(covariance, explained, out=explained)
-            return Analysis(updated, forecast_variance + noise_variance, left, whitener)
+            return Analysis(updated, forecast_variance + noise_variance, _sigma(covariance), left, whitener)
     return analyse(covariance, apply_jacobian(np.eye(len(covariance))), noise_variance)
 
 
@@ -104,10 +108,14 @@ def covariance_after_gain(
 
 def square_root(covariance: Floats) -> Floats:
     """F, of shape (states, rank), with F F' = P. P may be singular, and its states of any scale."""
-    sigma = np.sqrt(np.maximum(covariance.diagonal(), 0.0))
+    sigma = _sigma(covariance)
     scale = np.where(sigma > 0, sigma, 1.0)
     lower, pivots, rank, _ = lapack.dpstrf(covariance / np.outer(scale, scale), lower=True)
     return np.tril(lower[:, :rank])[np.argsort(pivots)] * sigma[:, None]
+
+
+def _sigma(covariance: Floats) -> Floats:
+    return np.sqrt(np.maximum(covariance.diagonal(), 0.0))
 
 
 def _symmetric(matrix: Floats) -> Floats:

@@ -27,6 +27,18 @@ def attribute(node: h5py.HLObject, name: str, default: Any = None) -> Any:
     return value.decode("utf-8", "replace") if isinstance(value, bytes) else value
 
 
+def _read_site(file: h5py.File) -> Site:
+    stated: dict[str, Any] = {}
+    for field, name in layout.SITE_ATTRIBUTES.items():
+        value = attribute(file, name)
+        if value is None:
+            continue
+        if field != "name" and not (isinstance(value, int | float) and math.isfinite(value)):
+            raise InputError(f"the attribute {name} is {value!r}, not a number")
+        stated[field] = str(value) if field == "name" else value
+    return Site(**stated)
+
+
 class RawReader:
     def __init__(self, file: h5py.File) -> None:
         self._file = file
@@ -38,10 +50,9 @@ class RawReader:
         ]
         if not channels:
             raise InputError("/raw holds no channel")
-        stated = {field: attribute(file, name) for field, name in layout.SITE_ATTRIBUTES.items()}
         self.setup = Setup(
             tuple(channels),
-            Site(**{field: value for field, value in stated.items() if value is not None}),
+            _read_site(file),
             instrument=attribute(file, "instrument", ""),
             simulated=bool(attribute(file, "simulated", 0)),
             station_file=file["station_file"].asstr()[()] if "station_file" in file else "",

@@ -91,7 +91,7 @@ def _recover_locked(journal: Path, path: Path) -> Recovery:
     with FileIO(journal) as file:
         reader = JournalReader(file)
         opening = next((record for record in JournalReader(file) if isinstance(record, Opening)), None)
-        profiles = _profiles_already_converted(path, opening) if opening else None
+        profiles = _profiles_already_converted(path, opening)
         if profiles is None:
             if opening and path.exists():
                 path.rename(unused_name(path.with_stem(f"{path.stem}-older")))
@@ -107,10 +107,10 @@ def _recover_locked(journal: Path, path: Path) -> Recovery:
     return Recovery(path, profiles, reader.damaged_bytes)
 
 
-def _profiles_already_converted(path: Path, opening: Opening) -> int | None:
+def _profiles_already_converted(path: Path, opening: Opening | None) -> int | None:
     """The program may have died between finishing the session and removing the journal."""
     with suppress(InputError), Session(path) as session:
-        if session.recording_id == opening.recording_id:
+        if opening is None or session.recording_id == opening.recording_id:
             return len(session)
     return None
 

@@ -20,6 +20,7 @@ from kalidar.retrieval.dial.measurement import FEWEST_GATES, ON_BACKGROUND, Meas
 from kalidar.retrieval.dial.pair_average import PairAverage
 from kalidar.retrieval.dial.range_filter import Problem, Solution, solve
 from kalidar.retrieval.dial.settings import PairSettings
+from kalidar.retrieval.dial.turns import Turns
 from kalidar.retrieval.divergence import mark_restarted
 
 SettingsT = TypeVar("SettingsT", bound=PairSettings)
@@ -37,7 +38,7 @@ _MISFIT_ADVICE = ": the log-ratio does not fit the model; check the wavelength, 
 class DialRetrieval(Retrieval[SettingsT]):
     """Each profile is solved afresh along range; only averages and calibrations pass on to the next."""
 
-    carried: ClassVar[tuple[str, ...]] = ("_average",)
+    carried: ClassVar[tuple[str, ...]] = ("_turns", "_average")
 
     def __init__(self, settings: SettingsT, *beams: Beam) -> None:
         super().__init__(settings, *beams)
@@ -52,11 +53,15 @@ class DialRetrieval(Retrieval[SettingsT]):
         self.gates = int(np.searchsorted(on.range_m, settings.max_range, side="right"))
         if self.gates - np.searchsorted(on.range_m, settings.min_range or 0.0) < FEWEST_GATES:
             raise InputError(f"DIAL needs {FEWEST_GATES} gates or more between min_range and max_range")
+        self._turns = Turns(reuse=settings.average_profiles == 1)
         self._average = PairAverage(settings.average_profiles, on)
 
     def step(self, *signals: Signal) -> Estimate:
-        given = (signals[0].flags | signals[1].flags)[: self.gates] & np.uint16(_PASSED_ON)
-        on, off = self._average.add(*(_without_unusable(signal) for signal in signals))
+        pair = self._turns.pair(*signals)
+        if pair is None:
+            return Estimate.unanswered(self.gates, Flag.NO_DATA, "only one of the two lines has data")
+        given = (pair[0].flags | pair[1].flags)[: self.gates] & np.uint16(_PASSED_ON)
+        on, off = self._average.add(*(_without_unusable(signal) for signal in pair))
         on, off = doubt_backgrounds(on, off, self.beam)
         path = find_clear_path(off, self.beam, self.settings.min_range)
         flags = given | path.flags[: self.gates]

@@ -1,0 +1,1 @@
+"""Extended Kalman filters whose state is the whole profile (Rocadenbosch)."""
