@@ -7,6 +7,10 @@ from kalidar_instruments.big_sky.driver import BigSky
 from kalidar_instruments.big_sky.emulator import BigSkyEmulator
 from kalidar_instruments.burleigh.driver import Burleigh
 from kalidar_instruments.burleigh.emulator import BurleighEmulator
+from kalidar_instruments.caen.driver import Caen
+from kalidar_instruments.caen.emulator import CaenEmulator
+from kalidar_instruments.cl31.driver import Cl31
+from kalidar_instruments.cl31.emulator import Cl31Emulator
 from kalidar_instruments.dlc_pro.driver import DlcPro
 from kalidar_instruments.dlc_pro.emulator import DlcProEmulator
 from kalidar_instruments.emulation.emulator import Emulator
@@ -16,6 +20,10 @@ from kalidar_instruments.licel.emulator import LicelEmulator
 from kalidar_instruments.link import Link, PortSettings, never
 from kalidar_instruments.ports import SerialPort
 from kalidar_instruments.roles import Device, Identity
+from kalidar_instruments.sr430.driver import Sr430
+from kalidar_instruments.sr430.emulator import Sr430Emulator
+from kalidar_instruments.tds.driver import Tds
+from kalidar_instruments.tds.emulator import TdsEmulator
 
 
 @dataclass(frozen=True)
@@ -31,6 +39,12 @@ DEVICES = {
     "dlc-pro": DeviceKind("TOPTICA DLC pro seed laser", DlcPro, DlcProEmulator, PortSettings(baud=115200)),
     "burleigh": DeviceKind("Burleigh WA-1000 or WA-1500 wavemeter", Burleigh, BurleighEmulator),
     "licel": DeviceKind("Licel transient recorders on Ethernet", Licel, LicelEmulator),
+    "sr430": DeviceKind("SRS SR430 photon counter", Sr430, Sr430Emulator),
+    "tds": DeviceKind("Tektronix TDS oscilloscope", Tds, TdsEmulator, PortSettings(flow_control="rtscts")),
+    "caen": DeviceKind(
+        "CAEN N1470 high-voltage supply", Caen, CaenEmulator, PortSettings(flow_control="xonxoff")
+    ),
+    "cl31": DeviceKind("Vaisala CL31 ceilometer", Cl31, Cl31Emulator, PortSettings(baud=19200)),
 }
 
 

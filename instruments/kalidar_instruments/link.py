@@ -132,6 +132,16 @@ class Link:
         self.read_until(marker)
         return self.wait_for_silence()
 
+    def skip_to(self, marker: bytes, wait_s: float) -> bool:
+        """Drop all up to and including a marker of one byte. Returns whether it came in time."""
+        deadline = time.monotonic() + wait_s
+        while self.has_input(deadline - time.monotonic()):
+            _, found, rest = self._buffer.partition(marker)
+            self._buffer = rest
+            if found or time.monotonic() > deadline:
+                return bool(found)
+        return False
+
     def has_input(self, wait_s: float) -> bool:
         deadline = time.monotonic() + wait_s
         while not self._buffer and not self._fill(min(_POLL_S, max(deadline - time.monotonic(), 0.0))):

@@ -73,7 +73,11 @@ def test_a_file_as_people_save_it_reads_the_same(tmp_path, text, encoding):
         ('medium = "air"', 'medium = "water"', "wavelength.medium = 'water': should be 'air' or 'vacuum'"),
         ('driver = "licel"', 'driver = "caen"', "detector.driver = 'caen': should be licel or sr430 or tds"),
         ("zenith = 5", "zenith = nan", "site.zenith"),
-        ("voltage = 850", "voltage = 1001", "inputs.0.voltage = 1001: should be at most limits.voltage, 1000"),
+        (
+            "voltage = 850",
+            "voltage = 1001",
+            "inputs.0.voltage = 1001: should be at most limits.voltage, 1000",
+        ),
         ("voltage = 1000", "", "limits.voltage is missing"),
         ("voltage = 1000", "voltage = 1,000", "1,000 could mean 1.000 or 1000"),
         ("rate = 20", "rate = 31", "laser.rate = 31: should be at most limits.rate"),
@@ -104,7 +108,9 @@ def test_an_error_names_the_key_and_what_is_allowed(tmp_path, old, new, message)
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=150)
 @given(
     st.sampled_from([line for line in TEXT.splitlines() if line and not line.startswith("#")]),
-    st.sampled_from(["", "0", "-1", "1e99", "inf", "true", '""', '"x"', "[]", "[1]", "{}", "{a=1}", "12:00:00"]),
+    st.sampled_from(
+        ["", "0", "-1", "1e99", "inf", "true", '""', '"x"', "[]", "[1]", "{}", "{a=1}", "12:00:00"]
+    ),
 )
 def test_no_wrong_value_gets_past_as_anything_but_a_message(tmp_path, line, value):
     key = line.strip("[]").split(" =")[0]

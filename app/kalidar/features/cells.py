@@ -93,7 +93,11 @@ def _gather(
             per_value += gain[gate] * scale[gate]
         if math.isfinite(value + variance + per_value):
             first = min(first, cell)
-            rows[0, cell], rows[1, cell], rows[2, cell] = value / size, variance / size**2, per_value / size**2
+            rows[0, cell], rows[1, cell], rows[2, cell] = (
+                value / size,
+                variance / size**2,
+                per_value / size**2,
+            )
         elif first < count:
             for row in range(3):
                 rows[row, cell] = rows[row, cell - 1]

@@ -141,7 +141,7 @@ class Menus:
             self._set_up(Path(station.source))
 
     def _set_up(self, path: Path | None) -> None:
-        from kalidar.gui.station_setup import SetupDialog  # the drivers would delay the first window
+        from kalidar.gui.station_setup.dialog import SetupDialog  # the drivers would delay the first window
 
         dialog = SetupDialog(self._window, path)
         dialog.run_requested.connect(self._window.open_station)

@@ -72,7 +72,9 @@ class Bins:
 
     def gather(self, signal: Signal) -> Binned | None:
         """None where the profile holds nothing: no sample at all, or only zeros."""
-        power, floor, gain = (part[self._inside] for part in (signal.power, signal.noise_floor, signal.noise_gain))
+        power, floor, gain = (
+            part[self._inside] for part in (signal.power, signal.noise_floor, signal.noise_gain)
+        )
         present = np.isfinite(power + floor + gain)
         if not power[present].any():
             return None
@@ -99,7 +101,9 @@ class Bins:
         gate_flags[unseen] |= Flag.NO_ANSWER.bit
         gate_flags[gate_flags == Flag.NO_ANSWER] |= Flag.NO_DATA.bit
         blank = np.where(gate_flags & Flag.NO_ANSWER.bit, np.nan, 0.0)
-        per_gate = {name: blank + np.pad(np.repeat(row, self._sizes), before) for name, row in per_bin.items()}
+        per_gate = {
+            name: blank + np.pad(np.repeat(row, self._sizes), before) for name, row in per_bin.items()
+        }
         return Estimate(gate_flags, per_gate)
 
     def _sum(self, inside: Numbers) -> Floats:

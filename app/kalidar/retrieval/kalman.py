@@ -72,7 +72,9 @@ def analyse(covariance: Floats, jacobian: Floats, noise_variance: Floats) -> Ana
     solved = solve_triangular(triangle, np.vstack([root, seen]).T, trans="T", check_finite=False)
     new_root, new_seen = solved[:, : len(root)].T, solved[:, len(root) :]
     innovation_variance = noise_variance * (1 + np.sum(seen**2, axis=1))
-    return Analysis(new_root @ new_root.T, innovation_variance, _sigma(covariance), new_root, new_seen * weight)
+    return Analysis(
+        new_root @ new_root.T, innovation_variance, _sigma(covariance), new_root, new_seen * weight
+    )
 
 
 def analyse_structured(

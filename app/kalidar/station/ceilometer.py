@@ -30,6 +30,7 @@ class CeilometerWorker(MeasuringWorker[Ceilometer]):
         self._next_poll_s = self._heard_at_s = 0.0
         self._gaps_s: list[float] = []
         self._damaged = 0
+        self._latest = b""
         self._in_alarm = False
 
     def _prepare(self, device: Ceilometer) -> None:
@@ -48,8 +49,8 @@ class CeilometerWorker(MeasuringWorker[Ceilometer]):
                 raise
             self._report(EventKind.FAULT, f"a damaged message was dropped: {error}")
             return 0.0
-        if message:
-            self._damaged = 0
+        if message and message != self._latest:  # a poll can come before there is a new one
+            self._damaged, self._latest = 0, message
             self._record(message)
         return 0.0
 

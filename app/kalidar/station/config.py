@@ -146,8 +146,11 @@ def _explain(problems: Iterable[Mapping[str, Any]]) -> str:
 
 
 def _table_at(place: list[Any]) -> type[tables.Table]:
-    if not place:
-        return StationConfig
-    annotation = StationConfig.model_fields[place[0]].annotation
+    return table_type(place[0]) if place else StationConfig
+
+
+def table_type(name: str) -> type[tables.Table]:
+    """Of a table at the top of the file, or of each table under it."""
+    annotation = StationConfig.model_fields[name].annotation
     options = (*get_args(annotation), annotation)
     return next(kind for kind in options if isinstance(kind, type) and issubclass(kind, tables.Table))

@@ -20,6 +20,7 @@ ROLES: dict[str, type[roles.Device]] = {
     "high_voltage": roles.HighVoltage,
     "ceilometer": roles.Ceilometer,
 }
+DEVICE_TITLES = {name: name.replace("off_", "off-line ").replace("_", " ").capitalize() for name in ROLES}
 
 
 def drivers_for(device_name: str) -> list[str]:

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-import tomli_w
+import tomlkit
 
 from kalidar.errors import InputError, StorageError
 from kalidar.folders import resource
@@ -32,7 +32,7 @@ def load_station(path: Path) -> StationConfig:
 
 
 def station_text(config: StationConfig) -> str:
-    return config.text or tomli_w.dumps(config.values())
+    return config.text or tomlkit.dumps(config.values())
 
 
 def save_station(config: StationConfig, path: Path) -> None:
@@ -48,9 +48,7 @@ def save_station(config: StationConfig, path: Path) -> None:
 
 def parse_station(text: str) -> dict[str, Any]:
     """The tables of a file, not yet checked."""
-    lines = [_as_toml(number, line) for number, line in enumerate(text.split("\n"), 1)]
-    first_key = next((index for index, line in enumerate(lines) if re.match(r"[^#]*[=\[]", line)), len(lines))
-    lines[:first_key] = [""] * first_key  # a title typed above the keys
+    lines = as_toml(text).split("\n")
     try:
         return tomllib.loads("\n".join(lines))
     except RecursionError:
@@ -62,8 +60,16 @@ def parse_station(text: str) -> dict[str, Any]:
         raise InputError(f"not valid TOML: {error}{line and f': {line!r}'}{hint}") from None
 
 
-def _as_toml(number: int, line: str) -> str:
+def as_toml(text: str) -> str:
     """Mend what people type that TOML forbids, where it has only one reading."""
+    lines = [_mended(number, line) for number, line in enumerate(text.split("\n"), 1)]
+    first_key = next((index for index, line in enumerate(lines) if re.match(r"[^#]*[=\[]", line)), len(lines))
+    titles = (re.sub(r"[\x00-\x1f\x7f]", " ", line).strip() for line in lines[:first_key])
+    lines[:first_key] = [f"# {title}" if title[:1] not in "#" else title for title in titles]
+    return "\n".join(lines)
+
+
+def _mended(number: int, line: str) -> str:
     if found := _DECIMAL_COMMA.fullmatch(line):
         value = found["value"]
         if _MAYBE_THOUSANDS.fullmatch(value):

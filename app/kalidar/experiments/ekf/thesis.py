@@ -72,7 +72,9 @@ class Turbulence:
 
     def driving_covariance(self, extinction: Floats, backscatter: Floats) -> Floats:
         share = self.strength / 5 * np.sqrt(1 - self.kept**2)
-        return fluctuation_covariance(share * backscatter, share * extinction, self.along_range, self.between_both)
+        return fluctuation_covariance(
+            share * backscatter, share * extinction, self.along_range, self.between_both
+        )
 
     def simulate(self, steady: Atmosphere, profiles: int, rng: np.random.Generator) -> list[Atmosphere]:
         """The atmosphere at each profile. The fluctuations start from rest."""

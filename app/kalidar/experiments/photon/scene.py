@@ -34,7 +34,9 @@ class Record:
         gates, background = self.counts.shape[1], self.background
         floor, gain, flags = np.full(gates, background), np.ones(gates), np.zeros(gates, np.uint16)
         for second, row in enumerate(self.counts):
-            yield Signal(float(second), row - background, floor, gain, flags, background=background, counts=row)
+            yield Signal(
+                float(second), row - background, floor, gain, flags, background=background, counts=row
+            )
 
     def retrieve(self, smooth: bool = False, **settings: Any) -> dict[str, Floats]:
         """Every output of `photon`, as (bins, gates)."""
@@ -62,7 +64,11 @@ class Scene:
     @property
     def known(self) -> dict[str, float]:
         """The settings of a filter that is told the truth."""
-        return {"modulation_depth": self.depth, "correlation_time": self.correlation_bins, "memory": FOREVER_S}
+        return {
+            "modulation_depth": self.depth,
+            "correlation_time": self.correlation_bins,
+            "memory": FOREVER_S,
+        }
 
     def record(self, bins: int, gates: int, seed: int = 0, trend: Floats | None = None) -> Record:
         """`trend`, of shape (bins,), multiplies the signal."""

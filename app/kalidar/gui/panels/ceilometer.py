@@ -33,7 +33,10 @@ class CeilometerPanel(Panel):
         switch = Switch(self.controller.set_measuring, "Pause", "Run")
         self.measure = rows.setting("Measure", "Record the instrument's messages", switch)
         self.profiles = rows.reading("Profiles", "Taken since the station was opened")
-        self.add(rows, Note(Words("The instrument runs its own laser; Stop only pauses the recording.", Tone.MUTED)))
+        self.add(
+            rows,
+            Note(Words("The instrument runs its own laser; Stop only pauses the recording.", Tone.MUTED)),
+        )
         self.readings: dict[str, Readout] = {}
         for title, items in (("Reported sky", _SKY), ("Condition", _CONDITION)):
             rows = Rows()

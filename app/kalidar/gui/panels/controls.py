@@ -10,8 +10,8 @@ from PySide6.QtWidgets import QComboBox, QHBoxLayout, QLineEdit, QSizePolicy, QT
 
 from kalidar.errors import InputError
 from kalidar.gui.panels.readouts import Note, Words
-from kalidar.gui.theme import Tone
 from kalidar.gui.panels.typed import typed_number
+from kalidar.gui.theme import Tone
 
 _NOT_SENT = Words("Not sent yet: Enter sends it, Esc discards it", Tone.ACCENT)
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 from PySide6.QtWidgets import QCheckBox
 
-from kalidar.errors import InputError
 from kalidar.gui.panels.controls import Choice
 from kalidar.gui.panels.panel import Panel
 from kalidar.gui.panels.readouts import Note, Words, busy, good
@@ -25,7 +24,9 @@ class DarkMeasurement(Rows):
         self._used: Mapping[str, Curve] | None = None
         self._latest: Mapping[str, Curve] = {}
         self.add(Note(Words("Cover the telescope first.", Tone.MUTED)))
-        self.length = self.choice("Average", "The more profiles, the less noise the correction adds", Choice(self._set_length))
+        self.length = self.choice(
+            "Average", "The more profiles, the less noise the correction adds", Choice(self._set_length)
+        )
         self.length.display(_LENGTHS, self._profiles)
         self.close_shutter = QCheckBox("Close the laser's shutter")
         self.close_shutter.setToolTip(
@@ -35,7 +36,9 @@ class DarkMeasurement(Rows):
         if panel.controller.config.laser:
             self.add(self.close_shutter)
         self.measure = button("Measure", self._measure, "Measure the dark signal. Pause gives it up")
-        self.use = button("Use it", self._use, "Subtract this dark signal from now on; raw data stay as they are")
+        self.use = button(
+            "Use it", self._use, "Subtract this dark signal from now on; raw data stay as they are"
+        )
         self.status, self.note = Note(), Note()
         for widget in (side_by_side(self.measure, self.use), self.status, self.note):
             self.add(widget)
@@ -59,7 +62,8 @@ class DarkMeasurement(Rows):
     def _measure(self) -> None:
         close_shutter = self.close_shutter.isChecked()
         self._panel.attempt(
-            lambda: self._panel.controller.measure_dark(self._profiles, close_shutter=close_shutter), self.note
+            lambda: self._panel.controller.measure_dark(self._profiles, close_shutter=close_shutter),
+            self.note,
         )
 
     def _use(self) -> None:

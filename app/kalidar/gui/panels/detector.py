@@ -7,7 +7,7 @@ from kalidar.gui.panels.dark import DarkMeasurement
 from kalidar.gui.panels.detector_input import InputRows
 from kalidar.gui.panels.measuring import activity_headline, activity_reading
 from kalidar.gui.panels.panel import Panel
-from kalidar.gui.panels.readouts import UNKNOWN, Words, active, amount, busy, fault, idle, read_back
+from kalidar.gui.panels.readouts import UNKNOWN, Words, active, busy, fault, idle, read_back
 from kalidar.gui.panels.rows import Rows
 from kalidar.station.state import DetectorView, StationState, VoltageView
 

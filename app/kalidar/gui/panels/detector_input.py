@@ -31,7 +31,9 @@ class InputRows(Rows):
             self.discriminator = self.setting("Discrim., mV", tip, field)
         if number in config.voltages:
             tip = f"Of the photomultiplier, in V. The station's limit is {config.limits.voltage:g} V"
-            self.voltage = self.setting("Voltage, V", tip, NumberField(panel.changer("inputs", number, "voltage")))
+            self.voltage = self.setting(
+                "Voltage, V", tip, NumberField(panel.changer("inputs", number, "voltage"))
+            )
         self.voltage_note = Note()
         self.add(self.voltage_note)
         self.channels = {}
@@ -46,7 +48,9 @@ class InputRows(Rows):
         in_force = next((each for each in inputs if each.input == self._number), None)
         unread = NOTHING if detector.settings else UNKNOWN
         if self.input_range:
-            self.input_range.control.display_numbers(detector.capabilities.input_ranges_mv, table.input_range_mv, "mV")
+            self.input_range.control.display_numbers(
+                detector.capabilities.input_ranges_mv, table.input_range_mv, "mV"
+            )
             self.input_range.reading.display(
                 read_back(in_force.input_range_mv, table.input_range_mv, "mV") if in_force else unread
             )
@@ -59,7 +63,9 @@ class InputRows(Rows):
             view = state.voltages[self._number]
             self.voltage.control.display(table.voltage)
             self.voltage.reading.display(_voltage_words(view))
-            self.voltage_note.complain(view.problem and f"{view.problem}. Press High voltage On to try again.")
+            self.voltage_note.complain(
+                view.problem and f"{view.problem}. Press High voltage On to try again."
+            )
         for name, readout in self.channels.items():
             mode, health = state.config.channels[name].mode, detector.health.get(name)
             if mode not in detector.modes:
@@ -77,7 +83,9 @@ def _voltage_words(view: VoltageView) -> Words:
     if view.problem:
         return fault(measured)
     if view.ramping:
-        return Words(f"{'↑' if (view.requested_v or 0) > view.status.measured_v else '↓'} {measured}", Tone.ACCENT)
+        return Words(
+            f"{'↑' if (view.requested_v or 0) > view.status.measured_v else '↓'} {measured}", Tone.ACCENT
+        )
     return Words(measured, Tone.PLAIN if view.status.on else Tone.MUTED)
 
 

@@ -57,7 +57,9 @@ class EmissionDialog(QDialog):
 
 def request_start(parent: QWidget, controller: "Controller", on_problem: Callable[[str], object]) -> None:
     consequence = "The lasers will be switched on, and the measurement will start."
-    request(parent, controller, lambda confirmed: controller.start(confirmed=confirmed), consequence, on_problem)
+    request(
+        parent, controller, lambda confirmed: controller.start(confirmed=confirmed), consequence, on_problem
+    )
 
 
 def request(
@@ -77,7 +79,9 @@ def request(
     except ConfirmationNeeded:
         withdraw_confirmation()
         dialog = EmissionDialog(parent, consequence, controller.state())
-        dialog.accepted.connect(lambda: request(parent, controller, do, consequence, on_problem, confirmed=True))
+        dialog.accepted.connect(
+            lambda: request(parent, controller, do, consequence, on_problem, confirmed=True)
+        )
         show_dialog(dialog)
     except InputError as error:
         on_problem(str(error))

@@ -8,7 +8,18 @@ from PySide6.QtWidgets import QGridLayout, QWidget
 from kalidar.gui.panels.controls import NumberField, Switch
 from kalidar.gui.panels.panel import Panel
 from kalidar.gui.panels.readouts import (
-    UNKNOWN, Note, Readout, Words, active, amount, busy, fault, good, idle, read_back, warning,
+    UNKNOWN,
+    Note,
+    Readout,
+    Words,
+    active,
+    amount,
+    busy,
+    fault,
+    good,
+    idle,
+    read_back,
+    warning,
 )
 from kalidar.gui.panels.rows import Row, Rows, side_by_side
 from kalidar.gui.theme import Tone
@@ -86,7 +97,9 @@ class LaserPanel(Panel):
     def _request(self, switches: dict[str, bool], note: Note) -> None:
         for each in (self.note, *(row.control.note for row in self.switches.values())):
             each.display(None)
-        self.request(lambda confirmed: self.controller.set_laser(confirmed=confirmed, **switches), _CONSEQUENCE, note)
+        self.request(
+            lambda confirmed: self.controller.set_laser(confirmed=confirmed, **switches), _CONSEQUENCE, note
+        )
 
 
 class Interlocks(QWidget):
@@ -112,7 +125,9 @@ class Interlocks(QWidget):
         for name, readout in self.names.items():
             is_open = status.interlocks.get(name) if status else None
             unknown = Words(f"? {name}", Tone.WARNING)
-            readout.display(unknown if is_open is None else fault(name) if is_open else Words(f"✓ {name}", Tone.MUTED))
+            readout.display(
+                unknown if is_open is None else fault(name) if is_open else Words(f"✓ {name}", Tone.MUTED)
+            )
 
 
 def _interlock_summary(status: LaserStatus | None) -> Words:
@@ -145,5 +160,9 @@ def _switch_words(status: LaserStatus | None) -> dict[str, Words]:
     return {
         "lamp": active("on") if state.lamp_on else idle("simmer" if state.simmer else "off"),
         "shutter": active("open") if state.shutter_open else idle("shut"),
-        "q_switch": active("on") if state.q_switch_on else busy("waiting") if status.warming_up else idle("off"),
+        "q_switch": active("on")
+        if state.q_switch_on
+        else busy("waiting")
+        if status.warming_up
+        else idle("off"),
     }

@@ -11,12 +11,12 @@ from kalidar.engine.acquisition import Acquisition
 from kalidar.errors import KalidarError
 from kalidar.gui.panels import emission
 from kalidar.gui.panels.readouts import Note, Readout, Words, busy, fault, idle
-from kalidar.gui.station_setup.draft import Draft
-from kalidar.gui.station_setup.titles import device_title
 from kalidar.gui.theme import Tone
 from kalidar.gui.widgets.actions import button
 from kalidar.gui.widgets.fold import Fold
 from kalidar.gui.widgets.labels import tooltip
+from kalidar.station.draft import Draft
+from kalidar.station.hardware_rules import DEVICE_TITLES
 from kalidar.station.state import DeviceState, Link, StationState
 
 _REFRESH_MS = 200
@@ -104,7 +104,9 @@ class Panel(QWidget):
 
     def _build_footer(self) -> None:
         self._kept = self._tables()
-        tip = f"Changes made here last until the station is closed. This writes them to {self.acquisition.path}"
+        tip = (
+            f"Changes made here last until the station is closed. This writes them to {self.acquisition.path}"
+        )
         self.keep = button("Keep in the station file", self._keep, tooltip(tip))
         self.keep_note = Note()
         self.links = {name: Note() for name in self.DEVICES if name in self.controller.config.devices}
@@ -136,7 +138,7 @@ def _stacked(holder: QWidget, widgets: tuple[QWidget, ...]) -> QWidget:
 
 
 def _link_words(name: str, device: DeviceState) -> Words:
-    title = device_title(name)
+    title = DEVICE_TITLES[name]
     return {
         Link.CONNECTING: busy(f"{title}: connecting"),
         Link.CONNECTED: Words(f"✓ {title}: {device.identity}", Tone.MUTED),

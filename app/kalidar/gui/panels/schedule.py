@@ -19,7 +19,9 @@ from kalidar.model.utc import utc_text
 from kalidar.station.state import StationState
 from kalidar.station.tables import WEEKDAYS, WindowTable
 
-_CONSEQUENCE = "The lasers will start by themselves in every window, unattended, until you press Stop or Disarm."
+_CONSEQUENCE = (
+    "The lasers will start by themselves in every window, unattended, until you press Stop or Disarm."
+)
 _NOT_APPLIED = Words("These windows are not applied yet.", Tone.ACCENT)
 _WEEK_S = 7 * 86400
 
@@ -30,7 +32,9 @@ class SchedulePanel(Panel):
 
     def build(self, state: StationState) -> None:
         self.outlook, self.note = Note(), Note()
-        self.arm = button("Arm…", self._arm, "Let the windows start and stop the station, until Stop or a fault")
+        self.arm = button(
+            "Arm…", self._arm, "Let the windows start and stop the station, until Stop or a fault"
+        )
         self.disarm = button("Disarm", self.controller.disarm_schedule, "The station carries on as it is")
         self.windows: list[WindowEditor] = []
         self._list = QVBoxLayout()
@@ -91,9 +95,13 @@ class SchedulePanel(Panel):
             self._apply()
         if not self._is_edited:
             window = self.controller.state().window
-            at_once = " A window is open, so they start at once." if window and window.holds(time.time()) else ""
+            at_once = (
+                " A window is open, so they start at once." if window and window.holds(time.time()) else ""
+            )
             self.request(
-                lambda confirmed: self.controller.arm_schedule(confirmed=confirmed), _CONSEQUENCE + at_once, self.note
+                lambda confirmed: self.controller.arm_schedule(confirmed=confirmed),
+                _CONSEQUENCE + at_once,
+                self.note,
             )
 
 

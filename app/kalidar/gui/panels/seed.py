@@ -39,13 +39,19 @@ class SeedControls(Rows):
     def display(self, seed: SeedView) -> None:
         status = seed.status
         self.diode.control.display(seed.enable_requested)
-        self.diode.reading.display(UNKNOWN if not status else active("on") if status.emitting else idle("off"))
+        self.diode.reading.display(
+            UNKNOWN if not status else active("on") if status.emitting else idle("off")
+        )
         self.lock.control.display(seed.lock_requested)
         self.lock.reading.display(_lock_words(seed))
         self.piezo.control.display(round(status.piezo_set_v, 2) if status else None)
         self.piezo.reading.display(amount(status.piezo_v if status else None, "V", ".2f"))
-        self.head.display(Words(f"{status.temperature_c:.2f} °C, {status.current_ma:.0f} mA") if status else UNKNOWN)
-        problems = [*status.problems, *["the temperature has not settled"] * (not status.ready)] if status else []
+        self.head.display(
+            Words(f"{status.temperature_c:.2f} °C, {status.current_ma:.0f} mA") if status else UNKNOWN
+        )
+        problems = (
+            [*status.problems, *["the temperature has not settled"] * (not status.ready)] if status else []
+        )
         if status and status.emitting and seed.wavemeter_problem:
             problems.append(f"wavemeter: {seed.wavemeter_problem}")
         self.problems.display(warning("; ".join(problems)) if problems else None)
@@ -75,7 +81,9 @@ class SeedControls(Rows):
 def measured_nm(seed: SeedView) -> float | None:
     """In vacuum; None unless there is a fresh reading of the line that the seed is on."""
     latest = seed.latest
-    return latest.vacuum_nm if latest and latest.line == seed.line and math.isfinite(latest.vacuum_nm) else None
+    return (
+        latest.vacuum_nm if latest and latest.line == seed.line and math.isfinite(latest.vacuum_nm) else None
+    )
 
 
 def detuning_words(seed: SeedView) -> Words:

@@ -13,7 +13,9 @@ def typed_number(text: str) -> int | float:
     """A decimal comma is taken, except where it might separate thousands."""
     text = tidy(text)
     if _MAYBE_THOUSANDS.fullmatch(text):
-        raise InputError(f"{text} could mean {text.replace(',', '.')} or {text.replace(',', '')}; type one of those")
+        raise InputError(
+            f"{text} could mean {text.replace(',', '.')} or {text.replace(',', '')}; type one of those"
+        )
     try:
         number = float(text.replace(",", "."))
     except ValueError:

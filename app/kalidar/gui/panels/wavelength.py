@@ -43,7 +43,9 @@ class WavelengthPanel(Panel):
         self.folds["seed"].set_open(True)
         advanced = Rows()
         tip = "Detuning that still counts as locked, in pm. Profiles taken beyond it are flagged"
-        self.tolerance = advanced.setting("Tolerance, pm", tip, NumberField(self.changer("wavelength", "tolerance_pm")))
+        self.tolerance = advanced.setting(
+            "Tolerance, pm", tip, NumberField(self.changer("wavelength", "tolerance_pm"))
+        )
         self.add_fold("Advanced", advanced)
 
     def display(self, state: StationState) -> None:
@@ -56,10 +58,14 @@ class WavelengthPanel(Panel):
         for line, row in self.targets.items():
             seed = by_line.get(line)
             row.control.display(getattr(table, f"{line}_nm"))
-            row.reading.display(_measured_words(seed, table.medium) if seed else Words("its turn next", Tone.MUTED))
+            row.reading.display(
+                _measured_words(seed, table.medium) if seed else Words("its turn next", Tone.MUTED)
+            )
             self.detunings[line].display(detuning_words(seed) if seed else NOTHING)
         targets = {line: target_vacuum_nm(table, line) for line in self._lines}
-        self.oxygen.display(targets, {line: nm for line, seed in by_line.items() if (nm := measured_nm(seed))})
+        self.oxygen.display(
+            targets, {line: nm for line, seed in by_line.items() if (nm := measured_nm(seed))}
+        )
         self.history.display([seed.history for seed in seeds], table.tolerance_pm)
         for name, controls in self.seeds.items():
             controls.display(state.seeds[name])
@@ -99,7 +105,9 @@ def _headline(seeds: list[SeedView], dwells: bool) -> Words:
     if any(seed.wavemeter_problem or not seed.latest for seed in seeds):
         return Words("? No wavelength reading", UNKNOWN.tone)
     if not all(seed.lock_requested for seed in seeds):
-        return warning("On target, lock off" if all(seed.locked for seed in seeds) else "Off target, lock off")
+        return warning(
+            "On target, lock off" if all(seed.locked for seed in seeds) else "Off target, lock off"
+        )
     line = LINE_NAMES[seeds[0].line].lower()
     if all(seed.locked for seed in seeds):
         return good(f"Locked {line}" if dwells else "Locked")

@@ -7,7 +7,7 @@ from typing import get_args
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, Qt
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
 from kalidar.atmosphere import oxygen
@@ -92,7 +92,10 @@ class OxygenLinePlot(SmallPlot):
         self._air = standard_air(np.array([altitude_m + _SAMPLE_HEIGHT_M]))
         self.curve = self.add_item(pg.PlotCurveItem(antialias=True, fillLevel=0))
         self.targets = {line: self.add_item(pg.InfiniteLine()) for line in _LINES}
-        self.markers = {line: self.add_item(pg.ScatterPlotItem(symbol=_SYMBOLS[line], size=9, pen=None)) for line in _LINES}
+        self.markers = {
+            line: self.add_item(pg.ScatterPlotItem(symbol=_SYMBOLS[line], size=9, pen=None))
+            for line in _LINES
+        }
         self._targets_pm: dict[Line, float] = {}
         self._measured_nm: Mapping[Line, float] = {}
 
@@ -142,7 +145,9 @@ class DetuningPlot(SmallPlot):
             "Detuning: pm against min",
             "Measured minus target wavelength in pm, over the last five minutes. The band is the tolerance.",
         )
-        self.band = self.add_item(pg.LinearRegionItem(orientation="horizontal", movable=False, pen=pg.mkPen(None)))
+        self.band = self.add_item(
+            pg.LinearRegionItem(orientation="horizontal", movable=False, pen=pg.mkPen(None))
+        )
         self.curves = {line: self.add_item(pg.PlotCurveItem(connect="finite")) for line in _LINES}
         self._drawn_at_s = -math.inf
 
@@ -170,7 +175,9 @@ class DetuningPlot(SmallPlot):
             self.curves[line].setPen(colour)
 
 
-def recent_detuning(histories: Sequence[Sequence[Detuning]], line: Line, now_s: float) -> tuple[Floats, Floats]:
+def recent_detuning(
+    histories: Sequence[Sequence[Detuning]], line: Line, now_s: float
+) -> tuple[Floats, Floats]:
     """Minutes before now, and pm. NaN breaks the curve where there was no reading of this line."""
     history = next((history for history in histories if any(each.line == line for each in history)), ())
     recent = [each for each in history if each.monotonic_s >= now_s - _HISTORY_S]

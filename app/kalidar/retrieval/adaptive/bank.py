@@ -41,13 +41,24 @@ class Bank(Stateful):
 
 
 @compiled
-def _update(samples: Floats, noise: Floats, table: Floats, state: Floats, scratch: Floats, mixed: Floats, hp) -> None:
+def _update(
+    samples: Floats, noise: Floats, table: Floats, state: Floats, scratch: Floats, mixed: Floats, hp
+) -> None:
     for band in range(len(samples)):
         last = band == len(samples) - 1
         rows, level, trend, score = table[int(last)], state[band, 0], state[band, 1], state[band, 2]
         _filter(rows, samples[band], noise[band], level, trend, score, scratch[0], scratch[1], scratch[2], hp)
         _mix(rows, samples[band], level, trend, score, scratch[2], scratch[3:], hp)
-        _conclude(samples[band], noise[band], scratch[3:], mixed[0, band], mixed[1, band], mixed[2, band], mixed[3, band], hp)
+        _conclude(
+            samples[band],
+            noise[band],
+            scratch[3:],
+            mixed[0, band],
+            mixed[1, band],
+            mixed[2, band],
+            mixed[3, band],
+            hp,
+        )
         _rescue(0 if last else 1, mixed[0, band], mixed[1, band], level, trend, score, hp)
 
 

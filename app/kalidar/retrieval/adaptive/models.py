@@ -80,7 +80,9 @@ def _dynamics() -> tuple[Floats, Floats, Floats]:
             roots, vectors = np.linalg.eig([[0, 1], [-(rate**2), -2 * DAMPING[kind] * rate]])
             step = ((vectors * np.exp(roots)) @ np.linalg.inv(vectors)).real
             steady = model.variance * np.diag([1, rate**2])
-            noise[kind, index] = steady - step @ steady @ step.T + np.diag([ROUGHNESS[kind] * model.variance * rate, 0])
+            noise[kind, index] = (
+                steady - step @ steady @ step.T + np.diag([ROUGHNESS[kind] * model.variance * rate, 0])
+            )
             if kind:
                 step = np.array([[1, step[0, 1]], [0, np.exp(-2 * DAMPING[kind] * rate)]])
                 steady[0, 0] = _UNKNOWN

@@ -1,14 +1,8 @@
 """Offline: a second pass runs backward in time, and the two are fused (Fraser and Potter, 1969)."""
 
-import math
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
-
 import numpy as np
 
-from kalidar.model.arrays import Floats
-from kalidar.retrieval.adaptive.tracker import Belief, Sample, Tracker
-from kalidar.retrieval.elastic.pace import GAP_STEPS
+from kalidar.retrieval.adaptive.tracker import Belief, Sample
 from kalidar.retrieval.elastic.rayleigh_fit import Fit
 
 SP = [1.0, 1.0]
@@ -16,7 +10,12 @@ SP = [1.0, 1.0]
 
 def fuse(sample: Sample, forward: Belief, backward: Belief) -> Belief:
     bands, variance = _fuse(
-        sample.bands, sample.band_noise, forward.bands, forward.band_variance, backward.bands, backward.band_variance
+        sample.bands,
+        sample.band_noise,
+        forward.bands,
+        forward.band_variance,
+        backward.bands,
+        backward.band_variance,
     )
     fit = forward.fit
     if sample.fit and forward.fit and backward.fit:
@@ -30,5 +29,7 @@ def _fuse(sample, noise, forward, forward_variance, backward, backward_variance)
     one, other = np.maximum(noise / forward_variance, 1.0), np.maximum(noise / backward_variance, 1.0)
     variance = noise / (one + other - 1)
     a, b = one ** SP[0], other ** SP[0]
-    value = sample + (a * (forward - sample) + b * (backward - sample)) / (a + b) * (one + other) / (one + other - 1)
+    value = sample + (a * (forward - sample) + b * (backward - sample)) / (a + b) * (one + other) / (
+        one + other - 1
+    )
     return value, variance * SP[1]

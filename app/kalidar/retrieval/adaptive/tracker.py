@@ -17,7 +17,6 @@ from kalidar.retrieval.elastic.rayleigh_fit import Fit, Window, fit_window
 from kalidar.retrieval.elastic.solver import CLOUDED_MISFIT
 
 
-
 class Sample(NamedTuple):
     """What one profile says by itself."""
 
@@ -59,7 +58,10 @@ class Tracker(Stateful):
         expected, expected_variance = bands.join(forecast[0]), bands.join_variance(forecast[1])
         _expect_noise(ratio.value, ratio.noise_floor, ratio.noise_gain, expected, noise)
         lasting_noise = noise if ratio.repeats is None else noise * ratio.repeats
-        samples, band_noise = bands.split(ratio.value), bands.split_noise(lasting_noise, ratio.noise_correlation)
+        samples, band_noise = (
+            bands.split(ratio.value),
+            bands.split_noise(lasting_noise, ratio.noise_correlation),
+        )
         band_noise[-1] += ratio.background_variance * self._per_background
 
         innovation = (ratio.value - expected) / np.sqrt(noise + expected_variance)

@@ -57,7 +57,10 @@ class EkfMarkov(WholeProfileMethod[MarkovSettings]):
     def _update(self, observed: Floats, samples: Binned) -> tuple[Floats, Analysis]:
         steady, fluctuations = self._filter, self._fluctuations
         innovation, _ = super()._update(observed, samples)
-        fluctuations.steady_extinction, fluctuations.steady_backscatter = steady.extinction, steady.backscatter
+        fluctuations.steady_extinction, fluctuations.steady_backscatter = (
+            steady.extinction,
+            steady.backscatter,
+        )
         fluctuations.state[SCALE] = steady.state[SCALE]
         return innovation, self._update_filter(fluctuations, observed, samples)[1]
 
@@ -65,7 +68,10 @@ class EkfMarkov(WholeProfileMethod[MarkovSettings]):
         settings = self.settings
         sigma = settings.fluctuation * self._changeable()
         return fluctuation_covariance(
-            sigma, self._filter.lidar_ratio * sigma, settings.cell_correlation, settings.extinction_correlation
+            sigma,
+            self._filter.lidar_ratio * sigma,
+            settings.cell_correlation,
+            settings.extinction_correlation,
         )
 
     def _is_sound(self) -> bool:

@@ -87,11 +87,15 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
             self._start(calibration)
         self._time_s, self._constant = signal.time_s, calibration.constant
         if calibration.reference_m and self.settings.molecules:
-            clear = (self._range_m > calibration.reference_m[0]) & (self._range_m < calibration.reference_m[1])
+            clear = (self._range_m > calibration.reference_m[0]) & (
+                self._range_m < calibration.reference_m[1]
+            )
             self._reseed(clear, 0.0, 0.0)
         jumps = find_jumps(self._filter, samples)
         hidden = np.arange(len(self._cells)) >= jumps.reach
-        self._reseed(jumps.jumped, jumps.backscatter, (0.5 * jumps.backscatter) ** 2 + 4 * jumps.noise_variance)
+        self._reseed(
+            jumps.jumped, jumps.backscatter, (0.5 * jumps.backscatter) ** 2 + 4 * jumps.noise_variance
+        )
         self._reseed(hidden, 0.0, _UNKNOWN_BACKSCATTER**2)
 
         observed = samples.value.reshape(self._cells.step.shape).copy()
@@ -149,7 +153,9 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
     def _update(self, observed: Floats, samples: Binned) -> tuple[Floats, Analysis]:
         return self._update_filter(self._filter, observed, samples)
 
-    def _update_filter(self, which: ProfileFilter, observed: Floats, samples: Binned) -> tuple[Floats, Analysis]:
+    def _update_filter(
+        self, which: ProfileFilter, observed: Floats, samples: Binned
+    ) -> tuple[Floats, Analysis]:
         noise = samples.variance(which.power().ravel()).reshape(observed.shape)
         # Where neighbouring cells differ, a slope within the cell is more likely a gradient than attenuation.
         unevenness = (which.sensitivity().mean(axis=1) * _step_to_neighbours(which.backscatter)) ** 2
@@ -181,7 +187,9 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
             results["lidar_ratio"] = own.lidar_ratio, own.covariance[RATIO, RATIO] * own.ratio_shape**2
         return results
 
-    def _estimate(self, signal: Signal, innovation: Floats, jumps: Jumps, calibration: Calibration) -> Estimate:
+    def _estimate(
+        self, signal: Signal, innovation: Floats, jumps: Jumps, calibration: Calibration
+    ) -> Estimate:
         per_cell = {}
         for name, (value, variance) in self._results().items():
             # A gate differs from its cell's mean as a straight line through the cell would.

@@ -43,7 +43,9 @@ class ProfileFilter(Stateful):
     ) -> Floats:
         """One value for each state, in the state's order."""
         per_cell = (backscatter, extinction) if self.free_extinction else (backscatter,)
-        return np.concatenate([*(np.broadcast_to(part, len(self.cells)) for part in per_cell), [ratio, scale]])
+        return np.concatenate(
+            [*(np.broadcast_to(part, len(self.cells)) for part in per_cell), [ratio, scale]]
+        )
 
     def start(self, state: Floats, covariance: Floats) -> None:
         """`covariance` is a matrix or its diagonal."""

@@ -1,0 +1,1 @@
+"""The dialog in which a station is described, tested and saved."""

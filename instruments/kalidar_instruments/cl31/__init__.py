@@ -1,0 +1,1 @@
+"""Vaisala CL31 ceilometer."""
