@@ -30,7 +30,7 @@ def test_big_sky_yag_runs_the_laser():
     with TerminalServer(emulator) as server:
         yag = BigSkyYag(server.port)
         assert yag.serial_number == "184"
-        yag.flashlamp.frequency = 20
+        yag.flashlamp.frequency = 20.0
         yag.qswitch.delay = 200
         assert (yag.flashlamp.frequency, yag.qswitch.delay) == (20, 200)
         yag.pump = True
@@ -42,7 +42,7 @@ def test_big_sky_yag_runs_the_laser():
         clock.now_s += 5
         assert emulator.emitting
         assert yag.qswitch.counter == 100
-        emulator.set_interlock("cover open", True)
+        emulator.set_interlock("cover", True)
         assert [yag.flashlamp.interlock for _ in range(2)][-1].COVER_OPEN
         assert not emulator.emitting
         yag.close()
@@ -70,7 +70,9 @@ def test_hvps_ramps_and_trips_the_supply():
 
     clock = Clock()
     emulator = CaenEmulator(clock)
-    with TerminalServer(emulator) as server, Caen(port=server.port, baudrate=9600, timeout=2) as caen:
+    with TerminalServer(emulator) as server:
+        caen = Caen(port=server.port, baudrate=9600, timeout=2)
+        caen.connect()
         channel = caen.module(0).channel(1)
         channel.rup, channel.vset = 100, 850
         channel.turn_on()
@@ -81,6 +83,7 @@ def test_hvps_ramps_and_trips_the_supply():
         emulator.outputs[1].load_megohm = 0.1
         clock.now_s += 11
         assert (channel.stat["TRIP"], channel.stat["ON"]) == (True, False)
+        caen.disconnect()
 
 
 @pytest.mark.parametrize("name", DEVICES)
@@ -111,6 +114,7 @@ def test_noise_on_the_line_does_not_break_an_emulator(name):
         b"?",
         b"\r\n",
         b";",
+        b"@Q\r\n",
         b":",
     ]
     for _ in range(2000):

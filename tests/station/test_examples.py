@@ -104,4 +104,4 @@ def test_a_dark_measurement_finds_the_baseline_behind_a_closed_shutter(tmp_path)
         run.controller.measure_dark(3)
         dark = wait_until(lambda: run.state.detector.dark)
         assert not run.emulators["laser"].shutter_open
-    assert dark["BT0"].at(np.array([200.0, 5000.0])) == pytest.approx(2.0, abs=0.15)
+    assert dark["BT0"].at(np.array([200.0, 5000.0])) == pytest.approx(2.1, abs=0.15)  # with sky light

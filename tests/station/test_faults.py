@@ -55,11 +55,9 @@ def test_measuring_goes_on_after_each_fault_and_nothing_damaged_is_kept(name, de
                 continue  # a stream that is late is still whole
             assert "not answering" in break_and_mend(run, device, fault).summary
         run.next_profiles(2)
-    with SessionSet(run.acquisition.engine.files) as recorded:
-        alarms = [
-            event for event in recorded.events if event.kind is EventKind.ALARM and event.source == device
-        ]
-        signals = np.array([next(iter(profile.traces.values())).signal for profile in recorded], float)
+    recorded = SessionSet(run.acquisition.engine.files)
+    alarms = [event for event in recorded.events if event.kind is EventKind.ALARM and event.source == device]
+    signals = np.array([next(iter(profile.traces.values())).signal for profile in recorded], float)
     assert sum("state unknown" in alarm.message for alarm in alarms) >= 4
     assert len(signals) == len(run.profiles)
     far = signals[:, -20:]  # noise from the line would fill these gates too

@@ -35,7 +35,7 @@ def test_a_version_1_file_keeps_its_meaning():
     plan = station_plan(config)
     aerosol, dial = plan.jobs
     assert (aerosol.method, aerosol.channels, aerosol.corrections) == ("fernald", ("BC0",), {"background": 2})
-    assert aerosol.settings == {"lidar_ratio": 45, "reference": "7500:9000"}
+    assert (aerosol.settings["lidar_ratio"], aerosol.settings["reference"]) == ([[0, 45]], [7500, 9000])
     assert dial.channels == ("online", "offline")
     assert plan.corrections["BC0"].dead_time == 3.7e-9
     assert plan.corrections["BC0"].overlap.root == ((0, 0), (400, 1))
@@ -57,7 +57,9 @@ def test_a_version_1_file_keeps_its_meaning():
 )
 def test_a_file_as_people_save_it_reads_the_same(tmp_path, text, encoding):
     config, clean = load(tmp_path, text, encoding), load_station(VERSION_1)
-    assert config.values() == clean.values()
+    assert config.devices == clean.devices
+    assert (config.site, config.inputs, config.limits) == (clean.site, clean.inputs, clean.limits)
+    assert (config.wavelength, config.schedule) == (clean.wavelength, clean.schedule)
     assert station_plan(config) == station_plan(clean)
 
 

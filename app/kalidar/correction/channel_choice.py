@@ -105,7 +105,7 @@ def _glued(channels: list[Channel], sample: list[Profile]) -> Choice | None:
                     counter.id: Corrections(dead_time=pairing.dead_time_s),
                 }
                 reason = (
-                    f"{_describe(analog)}, glued to the photon counts of {counter.id}; the data give a lag of "
+                    f"{_describe(analog)}, glued to the counts of {counter.id}; the data give a lag of "
                     f"{pairing.lag_gates:g} gates and a dead time of {pairing.dead_time_s * 1e9:.1f} ns"
                 )
                 return Choice(analog.id, corrections, reason)

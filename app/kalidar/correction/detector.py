@@ -57,6 +57,7 @@ def shift_samples(values: Floats, gates: float) -> Floats:
 
 
 def shift_flags(flags: FlagBits, gates: float) -> FlagBits:
-    return shift_whole(flags, math.floor(gates), Flag.NO_DATA) | shift_whole(
-        flags, math.ceil(gates), Flag.NO_DATA
+    lower, upper = (
+        shift_whole(flags, whole, Flag.NO_DATA) for whole in (math.floor(gates), math.ceil(gates))
     )
+    return np.asarray(lower | upper, np.uint16)

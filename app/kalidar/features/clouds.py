@@ -11,7 +11,7 @@ import numpy as np
 
 from kalidar.compiled import compiled
 from kalidar.features.cells import Cells, Grid, widening
-from kalidar.model.arrays import Floats, Mask
+from kalidar.model.arrays import Floats, Mask, Numbers
 
 # The particle backscatter, 1/(m sr), that aerosol seldom reaches, by height above the lidar.
 _HEIGHTS_M, _FAINTEST = (3e3, 5e3, 8e3), (2e-5, 8e-6, 2e-6)
@@ -38,7 +38,7 @@ class CloudSearch:
         self._faintest = np.exp(np.interp(grid.height_m, _HEIGHTS_M, np.log(_FAINTEST)))
         # High clouds begin more gradually, so the air to compare with lies farther below their peak.
         self._reach = ((300.0 + 0.1 * np.abs(grid.height_m)) / grid.width_m).astype(np.int64) + _AIR_CELLS
-        self._fog_cells = tuple(map(grid.cells_in, (_FOG_PEAK_M, _FOG_DEPTH_M, _FOG_LEAST_M)))
+        self._fog_cells = grid.cells_in(_FOG_PEAK_M), grid.cells_in(_FOG_DEPTH_M), grid.cells_in(_FOG_LEAST_M)
 
     def find(self, cells: Cells, correlation: float) -> Clouds:
         grid = self._grid
@@ -180,7 +180,7 @@ def _mark_peaks(
     level: Floats,
     molecular: Floats,
     faintest: Floats,
-    reach: Floats,
+    reach: Numbers,
     first: int,
     half: int,
     widened: float,

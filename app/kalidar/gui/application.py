@@ -85,7 +85,9 @@ class Safeguards(QObject):
         """It may have interrupted code that holds a lock, so the work is left to the event loop."""
         QTimer.singleShot(0, self._window, self._window.quit)
 
-    def _take_error(self, kind: type[BaseException], error: BaseException, _: TracebackType | None) -> None:
+    def _take_error(
+        self, kind: type[BaseException], error: BaseException | None, _: TracebackType | None
+    ) -> None:
         message = explain(error) if isinstance(error, Exception) else kind.__name__
         if station := self._window.host.station:
             station.shut_down(message)

@@ -1,5 +1,7 @@
 """The docks round the plots: where they stand at first, and where the operator left them."""
 
+from collections.abc import Sequence
+
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QDockWidget, QMainWindow, QMenu, QTabWidget, QWidget
 
@@ -24,7 +26,7 @@ class Docks:
         self._own[title] = self._dock(title, scrolling(content))
         self._place(self._own[title])
 
-    def set_panels(self, panels: list[QWidget]) -> None:
+    def set_panels(self, panels: Sequence[QWidget]) -> None:
         """The running station's panels, in place of the last one's."""
         for dock in self._panels:
             self._window.removeDockWidget(dock)

@@ -50,7 +50,7 @@ class Conditions:
 
     def housekeeping(self) -> dict[str, float]:
         """The same names every time, NaN where a reading is unknown."""
-        values = {}
+        values: dict[str, float] = {}
         if self.laser:
             status = self.laser.view.status
             values |= {name: _reading(status, field) for name, field in _LASER_READINGS.items()}

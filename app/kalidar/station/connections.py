@@ -52,7 +52,7 @@ def detector_capabilities(config: StationConfig) -> DetectorCapabilities:
 
 def _port_settings(table: DeviceTable) -> PortSettings:
     usual = DEVICES[table.driver].port
-    bits, parity, stop_bits = table.framing or f"{usual.data_bits}{usual.parity}{usual.stop_bits}"
+    bits, parity, stop_bits = list(table.framing or f"{usual.data_bits}{usual.parity}{usual.stop_bits}")
     return replace(
         usual,
         baud=table.baud or usual.baud,

@@ -46,7 +46,7 @@ def _time_of_day(value: Any) -> Any:
         if parts and value.strip() in ("24:00", "24:00:00"):
             return datetime.time(0)
         if parts:
-            return datetime.time(*(int(part or 0) for part in parts.groups()))
+            return datetime.time(int(parts[1]), int(parts[2]), int(parts[3] or 0))
     if not isinstance(value, datetime.time):
         raise ValueError('should be a UTC time of day, such as "18:30"')
     return value

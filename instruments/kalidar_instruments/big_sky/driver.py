@@ -18,12 +18,12 @@ _INTERLOCKS = {
     "water flow": [("IF", 0)],
     "water level": [("IF", 2)],
     "lamp connector": [("IF", 3)],
-    "auxiliary connector": [("IF", 4)],
+    "aux connector": [("IF", 4)],
     "external interlock": [("IF", 5)],
-    "cover open": [("IF", 6)],
+    "cover": [("IF", 6)],
     "capacitor charge": [("IF2", 2)],
     "simmer": [("IF2", 3)],
-    "water too cold": [("IF2", 5), ("IQ", 1)],
+    "water temperature": [("IF2", 5), ("IQ", 1)],
 }
 _WORD_LABELS = {"IF": r"IF[1.]?", "IF2": "IF2", "IQ": "IQS"}
 

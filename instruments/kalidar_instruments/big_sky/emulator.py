@@ -36,12 +36,12 @@ INTERLOCKS = {
     "water flow": ("IF1", 0, "water flow"),
     "water level": ("IF1", 2, "water level"),
     "lamp connector": ("IF1", 3, "lamp connector"),
-    "auxiliary connector": ("IF1", 4, "aux connector"),
+    "aux connector": ("IF1", 4, "aux connector"),
     "external interlock": ("IF1", 5, "I/O connector"),
-    "cover open": ("IF1", 6, "switch cabinet"),
+    "cover": ("IF1", 6, "switch cabinet"),
     "capacitor charge": ("IF2", 2, "standby"),
     "simmer": ("IF2", 3, "standby"),
-    "water too cold": ("IF2", 5, "tp CG < 18 d"),
+    "water temperature": ("IF2", 5, "tp CG < 18 d"),
 }
 
 
@@ -155,7 +155,7 @@ class BigSkyEmulator(Emulator):
     def _interlock_word(self, word: str) -> str:
         letters = {INTERLOCKS[name][1] for name in self._failing() if INTERLOCKS[name][0] == word}
         if word == "IQS":
-            states = {0: self._waiting(), 1: "water too cold" in self._failing(), 6: not self.shutter_open}
+            states = {0: self._waiting(), 1: "water temperature" in self._failing(), 6: not self.shutter_open}
             letters = {letter for letter, is_set in states.items() if is_set}
         now = " ".join(f"{first in letters:d}{first + 1 in letters:d}" for first in (0, 2, 4, 6))
         before, self._sampled[word] = self._sampled[word], now

@@ -180,7 +180,7 @@ class Licel(Detector, HighVoltage):
         # The data have no checksum, but noise on the line gives sums that the shots cannot have made.
         if total.max() > full * (1 + EXTRA_SHOTS / shots):
             raise BadReply(f"recorder {wanted.input} sent sums too large for {shots} shots")
-        return DetectorTrace(wanted.input, mode, memory, signal, shots, clipped.reshape(shape).any(axis=1))
+        return DetectorTrace(wanted.input, mode, memory, signal, shots, clipped.reshape(shape).sum(1) > 0)
 
     def _data(self, number: int, bins: int, data_set: str, memory: Memory) -> Array:
         with self._link.exchange(f"DATA? {number} {bins + 1} {data_set} {memory}\r\n".encode()):

@@ -84,10 +84,9 @@ class TdsEmulator(Emulator):
             self.keywords[name] = keyword
         elif name in _NUMBERS and (value := number(argument)) is not None:
             allowed = _NUMBERS[name][1]
-            value = min(max(value, allowed[0]), allowed[-1])
-            if isinstance(allowed, tuple):
-                value = min(allowed, key=lambda step: abs(math.log(step / value)))
-            self.numbers[name] = value
+            clamped = min(max(value, allowed[0]), allowed[-1])
+            steps = allowed if isinstance(allowed, tuple) else ()
+            self.numbers[name] = min(steps, key=lambda step: abs(math.log(step / clamped)), default=clamped)
         else:
             self._complain(_COMMAND_ERROR, '102,"Syntax error; "')
 
@@ -136,7 +135,7 @@ class TdsEmulator(Emulator):
         (left_s, point_s), (zero_level, level_v) = self._time_axis_s(), self._level_axis()
         encoding = "ASC" if self.keywords["DATa:ENCdg"] == "ASCIi" else "BIN"
         return (
-            f'1;8;{encoding};RI;MSB;{len(self._levels())};"{self.keywords["DATa:SOUrce"].title()}, DC coupling";Y;'
+            f'1;8;{encoding};RI;MSB;{len(self._levels())};"{self.keywords["DATa:SOUrce"].title()}";Y;'
             f'{point_s:.4E};0;{left_s:.4E};"s";{level_v:.4E};0.0E0;{zero_level:.4E};"Volts"'
         )
 

@@ -66,7 +66,7 @@ class Day:
     ) -> float:
         """The global error variance at the end of nonlinear runs with wrong starts and noisy observations."""
         random, root = np.random.default_rng(0), square_root(first_guess)
-        states = self.truth[0] + random.standard_normal((members, root.shape[1])) @ root.T
+        states: Floats = self.truth[0] + random.standard_normal((members, root.shape[1])) @ root.T
         for hour, truth in enumerate(self.truth):
             if hour:
                 states = self.sphere.step(states)

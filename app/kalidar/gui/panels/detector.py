@@ -26,7 +26,8 @@ class DetectorPanel(Panel):
     def build(self, state: StationState) -> None:
         assert state.detector
         config, controller = state.config, self.controller
-        self.progress = QProgressBar(textVisible=False, maximumHeight=6)
+        self.progress = QProgressBar(textVisible=False)
+        self.progress.setMaximumHeight(6)
         self.progress.setToolTip("Shots summed so far in this profile")
         rows = Rows("Detector")
         tip = "Take profiles, with the laser left as it is. Run also raises the high voltage"
@@ -34,7 +35,7 @@ class DetectorPanel(Panel):
         self.high_voltage = self.mode = None
         if config.voltages:
             limits = config.limits
-            tip = f"Of all photomultipliers: ramped at {limits.voltage_ramp:g} V/s, to {limits.voltage:g} V at most"
+            tip = f"Of all tubes: ramped at {limits.voltage_ramp:g} V/s, to {limits.voltage:g} V at most"
             self.high_voltage = rows.setting("High voltage", tip, Switch(controller.set_high_voltage))
         if len({channel.mode for channel in config.channels.values()}) > 1:
             tip = "Record the analog channels, the photon-counting ones, or both. A change starts a new file"

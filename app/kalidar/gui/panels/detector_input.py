@@ -26,7 +26,7 @@ class InputRows(Rows):
             self.input_range = self.setting("Input range", "Full scale of the analog input, in mV", choice)
         if "photon_counting" in modes and can.discriminator:
             span = can.discriminator
-            tip = f"The discriminator level that a photon's pulse must pass: {span.lowest:g} to {span.highest:g} mV"
+            tip = f"The level that a photon's pulse must pass: {span.lowest:g} to {span.highest:g} mV"
             field = NumberField(panel.changer("inputs", number, "discriminator_mv"), "default")
             self.discriminator = self.setting("Discrim., mV", tip, field)
         if number in config.voltages:
@@ -38,7 +38,7 @@ class InputRows(Rows):
         self.add(self.voltage_note)
         self.channels = {}
         for name, table in channels.items():
-            tip = f"{name}, {table.mode.replace('_', ' ')}: the peak of the latest profile, in {_PEAK_UNITS[table.mode]}"
+            tip = f"{name}, {table.mode.replace('_', ' ')}: the latest peak, in {_PEAK_UNITS[table.mode]}"
             self.channels[name] = self.reading(name, tip, column=1)
 
     def display(self, state: StationState) -> None:

@@ -12,7 +12,7 @@ from kalidar.station.state import Link, StationState
 from kalidar_instruments.big_sky.emulator import BigSkyEmulator
 from kalidar_instruments.emulation.faults import Fault
 
-_FAULTS = {None: "none", **{fault: fault.replace("_", " ") for fault in Fault}}
+_FAULTS = {fault: (fault or "none").replace("_", " ") for fault in (None, *Fault)}
 
 
 class FaultsPanel(Panel):
@@ -52,5 +52,5 @@ class FaultsPanel(Panel):
     def _open_cover(self, is_open: bool) -> None:
         laser = self._emulators["laser"]
         assert isinstance(laser, BigSkyEmulator)
-        laser.set_interlock("cover open", is_open)
+        laser.set_interlock("cover", is_open)
         self._cover_is_open = is_open

@@ -5,7 +5,7 @@ import time
 from typing import Any
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QToolButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QLineEdit, QVBoxLayout, QWidget
 
 from kalidar.gui.panels.controls import segment
 from kalidar.gui.panels.emission import withdraw_confirmation
@@ -13,7 +13,7 @@ from kalidar.gui.panels.panel import Panel
 from kalidar.gui.panels.readouts import Note, Words, active, idle
 from kalidar.gui.panels.rows import side_by_side
 from kalidar.gui.theme import Tone
-from kalidar.gui.widgets.actions import button
+from kalidar.gui.widgets.actions import button, tool_button
 from kalidar.gui.widgets.labels import plain_label
 from kalidar.model.utc import utc_text
 from kalidar.station.state import StationState
@@ -113,7 +113,7 @@ class WindowEditor(QWidget):
         super().__init__()
         self.start = self._time_field(window.start, "When the window opens, as HH:MM in UTC")
         self.end = self._time_field(window.end, "When it closes, in UTC. An earlier time is on the next day")
-        self.remove = QToolButton(text="✕", toolTip="Remove this window", autoRaise=True)
+        self.remove = tool_button("✕", "Remove this window")
         self.remove.clicked.connect(self._ask_removal)
         times, days = QHBoxLayout(), QHBoxLayout()
         for widget in (self.start, plain_label("to", Tone.MUTED), self.end, self.remove):

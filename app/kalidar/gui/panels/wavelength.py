@@ -24,7 +24,7 @@ class WavelengthPanel(Panel):
     def build(self, state: StationState) -> None:
         self._lines: tuple[Line, ...] = ("on", "off") if self._table.off_nm else ("on",)
         rows = Rows("Measured")
-        tip = "How targets and readings are given. Changing it converts the targets; the lasers stay where they are"
+        tip = "How targets and readings are given. A change converts the targets and moves no laser"
         self.medium = rows.setting("Nanometres in", tip, Choice(self._convert))
         self.targets: dict[Line, Row[NumberField]] = {}
         self.detunings = {}

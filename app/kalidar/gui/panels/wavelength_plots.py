@@ -66,7 +66,7 @@ class SmallPlot(QWidget):
         theme = current_theme()
         if theme is not self._theme:
             self._theme = theme
-            colours = dict(zip(_LINES, theme.curves, strict=False))
+            colours: dict[str, str] = dict(zip(_LINES, theme.curves, strict=False))
             self.canvas.setBackground(theme.surface)
             for side in ("left", "bottom"):
                 style_axis(self.pane.getAxis(side), theme)

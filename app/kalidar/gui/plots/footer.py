@@ -1,10 +1,11 @@
 """The line under the plots: the cursor read-out, and the switches for what is in view."""
 
-from PySide6.QtWidgets import QComboBox, QHBoxLayout, QMenu, QSizePolicy, QToolButton, QWidget
+from PySide6.QtWidgets import QComboBox, QHBoxLayout, QMenu, QSizePolicy, QWidget
 
 from kalidar.gui.plots.view_options import ViewOptions
 from kalidar.gui.plots.viewpoint import Viewpoint
 from kalidar.gui.theme import Tone, set_tone
+from kalidar.gui.widgets.actions import tool_button
 from kalidar.gui.widgets.labels import ElidedLabel
 
 _HINT = "Point for values. Click for that profile and height. Wheel zooms, drag pans, double click shows all."
@@ -26,11 +27,11 @@ class Footer(QWidget):
         self.span.setToolTip("How far back the live plots reach; at most a day")
         self.span.addItems(list(_SPANS_S))
         self.span.activated.connect(options.home.trigger)
-        masks = QToolButton(text="Masks", popupMode=QToolButton.ToolButtonPopupMode.InstantPopup)
+        masks = tool_button("Masks")
         masks.setToolTip("What the plots leave out, and what they draw on top")
         masks.setMenu(QMenu(masks))
         masks.menu().addActions(options.switches)
-        self._home = QToolButton(text="Show all", toolTip=options.home.toolTip())
+        self._home = tool_button("Show all", options.home.toolTip())
         self._home.clicked.connect(options.home.trigger)
         layout = QHBoxLayout(self)
         layout.setContentsMargins(4, 2, 4, 2)

@@ -96,7 +96,7 @@ class BandedLine(_Overlay):
             if lone.any():
                 painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
                 painter.setPen(QPen(pen.color(), 3.0 if lone.sum() < 300 else 2.0))
-                painter.drawPointsNp(*self._xy(position[lone], value[lone]))
+                painter.drawPointsNp(*self._xy(position[lone], value[lone]))  # type: ignore[arg-type]
 
     def _paint_band(self, painter: QPainter, position: Floats, low: Floats, high: Floats) -> None:
         """Each point's error spans its own stretch of the axis. At a break the band pinches to nothing."""

@@ -63,7 +63,7 @@ class SetupDialog(QDialog):
         fit_to_screen(self, 680, 760)
 
     def save_as(self, path: Path) -> bool:
-        if not self._attempt(lambda: (self._collect(), self._draft.save(path))):
+        if not self._attempt(self._collect, lambda: self._draft.save(path)):
             return False
         self._path, self._kept_text = path, self._draft.text
         self.examples.setEnabled(False)
@@ -148,7 +148,7 @@ class SetupDialog(QDialog):
 
         if self._path:
             save(self._path)
-        elif self._attempt(lambda: (self._collect(), self._draft.config())):
+        elif self._attempt(self._collect, lambda: self._draft.config()):
             choose_output(self, "Save the station", "station.toml", save)
 
     def _run(self, path: Path) -> None:
@@ -162,10 +162,11 @@ class SetupDialog(QDialog):
         else:
             confirm(self, "Your changes to the station are not saved.", "Discard them", then)
 
-    def _attempt(self, do: Callable[[], object]) -> bool:
+    def _attempt(self, *steps: Callable[[], object]) -> bool:
         self.note.display(None)
         try:
-            do()
+            for step in steps:
+                step()
         except KalidarError as error:
             self.note.complain(str(error))
             return False

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from PySide6.QtWidgets import QGroupBox, QMenu, QToolButton, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QGroupBox, QMenu, QVBoxLayout, QWidget
 
 from kalidar.errors import InputError
 from kalidar.gui.panels.readouts import Note, busy, fault, good
 from kalidar.gui.task import TaskBar
-from kalidar.gui.widgets.actions import button
+from kalidar.gui.widgets.actions import button, tool_button
 from kalidar.gui.widgets.settings_form import SettingsForm
 from kalidar.station.config import table_type
 from kalidar.station.connections import Probe, probe
@@ -54,8 +54,7 @@ class DeviceSection(Section):
         self._tasks = tasks
         self.ports = QMenu(self)
         self.ports.aboutToShow.connect(self.list_ports)
-        chooser = QToolButton(text="Ports ", toolTip="The serial ports of this computer")
-        chooser.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        chooser = tool_button("Ports ", "The serial ports of this computer")
         chooser.setMenu(self.ports)
         self.test = button("Test", self._test, "Ask the device who it is. Nothing is switched on or off")
         self.result = Note()

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QObject
 from PySide6.QtGui import QAction, QKeySequence
-from PySide6.QtWidgets import QPushButton
+from PySide6.QtWidgets import QPushButton, QToolButton
 
 from kalidar.gui.theme import Tone, set_tone
 
@@ -26,6 +26,14 @@ def switch(parent: QObject, text: str, name: str, checked: bool, key: str = "") 
     made.setObjectName(name)
     made.setCheckable(True)
     made.setChecked(checked)
+    return made
+
+
+def tool_button(text: str, tip: str = "") -> QToolButton:
+    made = QToolButton()
+    made.setText(text)
+    made.setToolTip(tip)
+    made.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
     return made
 
 

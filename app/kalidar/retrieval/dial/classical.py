@@ -43,7 +43,7 @@ def window_slope(problem: Problem, half_width: int) -> Solution:
     missing = np.where(np.isnan(departure), np.nan, 0.0)
     noise = np.where(np.isfinite(problem.variance), problem.variance, np.nan)
     variance = weighted(noise, weights**2) / per_gate**2
-    variance += _smoothing_variance(weights, np.median(spacing_m) / problem.correlation_length_m)
+    variance += _smoothing_variance(weights, float(np.median(spacing_m)) / problem.correlation_length_m)
     systematic = missing.copy()
     for constant in problem.constants:
         if not np.any(constant.quantity):  # the others are part of what the slope measures

@@ -43,7 +43,7 @@ class DialGas(DialRetrieval[GasSettings]):
             if not near_oxygen_line(on.channel):
                 raise InputError("dial-gas needs the setting cross_section: on line minus off line, in m²")
             self._oxygen = OxygenPath(settings, on, off, self.gates)
-        self._rayleigh_depth = np.zeros(self.gates)
+        self._rayleigh_depth: Floats = np.zeros(self.gates)
         if on.has_wavelength and off.has_wavelength:
             difference = on.molecular_extinction - off.molecular_extinction
             self._rayleigh_depth = path_integral(difference, on.range_m)[: self.gates]

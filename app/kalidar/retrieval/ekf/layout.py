@@ -42,9 +42,9 @@ def lay_out(settings: LayoutSettings, beam: Beam, states_per_cell: int) -> tuple
         enough_m = math.ceil((stop - start) / most_cells / per_cell) * per_cell * gate_m
         window_m = beam.range_m[start + most_cells * per_cell * sizes[0] - 1]
         raise InputError(
-            f"{len(sizes) * states_per_cell} states and {len(sizes) * per_cell} samples are more than a dense "
-            f"filter can handle in real time ({MOST_STATES} and {MOST_SAMPLES}); choose coarser cells with "
-            f"cell_size={enough_m:.6g}, or a range window with max_range={window_m:.0f}"
+            f"{len(sizes) * states_per_cell} states and {len(sizes) * per_cell} samples are more than a "
+            f"dense filter can handle in real time ({MOST_STATES} and {MOST_SAMPLES}); choose coarser cells "
+            f"with cell_size={enough_m:.6g}, or a range window with max_range={window_m:.0f}"
         )
     bins = Bins(beam, start + np.cumsum([0, *np.repeat(sizes, per_cell)]), settings.molecules)
     step_m = np.diff(bins.range_m + bins.width_m / 2, prepend=0.0).reshape(-1, per_cell)

@@ -190,7 +190,7 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
     def _estimate(
         self, signal: Signal, innovation: Floats, jumps: Jumps, calibration: Calibration
     ) -> Estimate:
-        per_cell = {}
+        per_cell: dict[str, Floats] = {}
         for name, (value, variance) in self._results().items():
             # A gate differs from its cell's mean as a straight line through the cell would.
             within_cell = 0.0 if name == "lidar_ratio" else _step_to_neighbours(value) ** 2 / 12

@@ -30,7 +30,7 @@ class ProfileFilter(Stateful):
         self.cells = cells
         self.free_extinction = free_extinction
         self.state = self.vector()
-        self.covariance = np.zeros((len(self.state),) * 2)
+        self.covariance: Floats = np.zeros((len(self.state),) * 2)
         self.steady_extinction: Floats = np.zeros(len(cells))
         self.steady_backscatter: Floats = np.zeros(len(cells))
 
@@ -153,7 +153,7 @@ def _level(samples: Floats, slope_weight: Floats | None) -> Floats:
 def fluctuation_covariance(
     backscatter_sigma: Floats, extinction_sigma: Floats, along_range: float, between_both: float
 ) -> Floats:
-    """Covariance of the Markov filter's state, from the correlations of neighbouring cells and of the pair."""
+    """Of the Markov filter's state, from the correlations of neighbouring cells and of the pair."""
     cell = np.arange(len(backscatter_sigma))
     correlation = np.kron([[1, between_both], [between_both, 1]], along_range ** np.abs(cell - cell[:, None]))
     sigma = np.concatenate([backscatter_sigma, extinction_sigma])

@@ -85,7 +85,7 @@ class Photon(Retrieval[PhotonSettings]):
         diverged = self._monitor.diverged(levels.innovation)
         if diverged:
             self._filter.restart()
-        diverged |= np.count_nonzero(levels.restarted) > _RESTARTED_SHARE * np.count_nonzero(~missing)
+        diverged |= bool(np.count_nonzero(levels.restarted) > _RESTARTED_SHARE * np.sum(~missing))
         flags = signal.flags & np.uint16(_PASSED_ON)
         flags[missing] |= Flag.NO_ANSWER.bit | Flag.NO_DATA.bit
         flags[levels.restarted] |= Flag.DIVERGED.bit
