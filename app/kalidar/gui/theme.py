@@ -8,6 +8,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPalette
 from PySide6.QtWidgets import QApplication, QWidget
 
+from kalidar.folders import resource
+
 
 class Tone(StrEnum):
     PLAIN = "plain"
@@ -75,8 +77,10 @@ QMainWindow::separator { background: $window; width: 5px; height: 5px; }
 QLineEdit { border: 1px solid $border; border-radius: 3px; padding: 1px 2px; background: $surface; }
 QLineEdit:focus { border-color: $accent; }
 QAbstractSpinBox QLineEdit, QComboBox QLineEdit { border: none; padding: 0; }
-QCheckBox::indicator:unchecked { border: 1px solid $muted; border-radius: 2px; background: $surface; }
-QCheckBox::indicator:unchecked:disabled { border-color: $border; }
+QCheckBox::indicator, QGroupBox::indicator { width: 12px; height: 12px; border: 1px solid $muted;
+                                             border-radius: 2px; background: $surface; }
+QCheckBox::indicator:checked, QGroupBox::indicator:checked { background: #56b4e9; image: url("$tick"); }
+QCheckBox::indicator:disabled { border-color: $border; background: $border; }
 QStatusBar::item { border: none; }
 QGroupBox { border: none; border-top: 1px solid $border; margin-top: 0.9em; padding-top: 0.6em;
             font-weight: bold; }
@@ -117,7 +121,7 @@ def apply_theme(theme: Theme) -> None:
     global _current
     application = QApplication.instance()
     assert isinstance(application, QApplication)
-    style_sheet = _STYLE.substitute(asdict(theme))
+    style_sheet = _STYLE.substitute(tick=resource("icons", "tick.png").as_posix(), **asdict(theme))
     _current = theme
     if application.styleSheet() == style_sheet:
         return

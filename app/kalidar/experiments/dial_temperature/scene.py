@@ -14,7 +14,7 @@ from scipy.signal import lfilter
 from kalidar.atmosphere import oxygen
 from kalidar.atmosphere.air import BOLTZMANN, Air
 from kalidar.atmosphere.beam import Beam, path_integral
-from kalidar.model.arrays import Floats
+from kalidar.model.arrays import Floats, Numbers
 from kalidar.model.setup import Channel, Mode
 from kalidar.model.signal import Signal
 
@@ -106,7 +106,7 @@ class Scene:
         gated = (n[int(_FIRST_EDGE_M) :].reshape(-1, self.gate_width_m).sum(axis=1) for n in (on, off))
         return np.interp(self.range_m, height_m, truth), next(gated), next(gated)
 
-    def signal(self, counts: Floats, index: int = 0) -> Signal:
+    def signal(self, counts: Numbers, index: int = 0) -> Signal:
         gates, pulses = len(counts), self.pulses
         return Signal(
             60.0 * index,

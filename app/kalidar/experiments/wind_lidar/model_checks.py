@@ -13,13 +13,11 @@ from kalidar.model.arrays import Floats
 def check_model(report: Report, day: Day) -> None:
     start, end = day.truth[0], day.truth[-1]
     for name, before, after, reference, unit in (
-        ("kinetic energy", kinetic_energy(start), kinetic_energy(end), 86.68, "m²/s²"),
-        ("enstrophy", start @ start / 2, end @ end / 2, 7.661e-11, "1/s²"),
+        ("kinetic energy", float(kinetic_energy(start)), float(kinetic_energy(end)), 86.68, "m²/s²"),
+        ("enstrophy", float(start @ start / 2), float(end @ end / 2), 7.661e-11, "1/s²"),
     ):
-        report.check_close(f"Initial {name}", float(before), reference, 0.005, unit=unit)
-        report.check_at_most(
-            f"Relative change of {name} in 24 h", float(abs(after / before - 1)), 1e-6, factor=1
-        )
+        report.check_close(f"Initial {name}", before, reference, 0.005, unit=unit)
+        report.check_at_most(f"Relative change of {name} in 24 h", abs(after / before - 1), 1e-6, factor=1)
     report.check_at_most("Rossby-Haurwitz wave: error after 24 h", _wave_error(day.sphere), 1e-6, factor=1)
     coarse, fine = (_tangent_error(day, size) / size for size in (1e-2, 1e-4))
     report.check(

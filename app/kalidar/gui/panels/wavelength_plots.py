@@ -23,7 +23,7 @@ from kalidar.station.tables import Line
 LINE_NAMES: dict[Line, str] = {"on": "On-line", "off": "Off-line"}
 _LINES: tuple[Line, ...] = get_args(Line)
 _SYMBOLS = {"on": "o", "off": "s"}
-_LEGEND = {"on": "● on", "off": "■ off"}
+_LEGEND: dict[Line, str] = {"on": "● on", "off": "■ off"}
 _FARTHEST_PM = 1000.0  # a DIAL that is tuned further from the line is after another gas
 _SAMPLE_HEIGHT_M = 1000.0
 _HISTORY_S = 300.0
@@ -66,7 +66,7 @@ class SmallPlot(QWidget):
         theme = current_theme()
         if theme is not self._theme:
             self._theme = theme
-            colours: dict[str, str] = dict(zip(_LINES, theme.curves, strict=False))
+            colours = dict(zip(_LINES, theme.curves, strict=False))
             self.canvas.setBackground(theme.surface)
             for side in ("left", "bottom"):
                 style_axis(self.pane.getAxis(side), theme)

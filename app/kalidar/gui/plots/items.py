@@ -103,8 +103,15 @@ class BandedLine(_Overlay):
         known = np.isfinite(low)
         if not np.any(high[known] != low[known]):
             return
-        middles = (position[1:] + position[:-1]) / 2
-        along = np.repeat(np.r_[position[0] - 1, middles, position[-1] + 1], 2)[1:-1]
+        steps = np.diff(position)
+        half = np.median(steps) / 2 if len(steps) else 1.0
+        middles = position[:-1] + steps / 2
+        starts, ends = np.r_[position[0] - half, middles], np.r_[middles, position[-1] + half]
+        starts = np.where(np.r_[False, known[:-1]], starts, position - half)
+        ends = np.where(np.r_[known[1:], False], ends, position + half)
+        along = np.column_stack([starts, ends])
+        along[~known] = np.column_stack([np.roll(ends, 1), np.roll(starts, -1)])[~known]
+        along = along.ravel()
         low, high = (np.repeat(np.where(known, edge, low[known][0]), 2) for edge in (low, high))
         painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
         painter.fillPath(self._path(np.r_[along, along[::-1]], np.r_[low, high[::-1]]), self._fill)

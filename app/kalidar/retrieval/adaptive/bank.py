@@ -13,13 +13,17 @@ from kalidar.retrieval.adaptive.models import (
     LEVEL_GAIN,
     LOG_PRIOR,
     LOG_SPREAD,
-    MODELS,
+    MODEL_COUNT,
     SPREAD,
     TREND_GAIN,
     Gains,
 )
 
-HP = np.array([0.996, 1.3, 0.27, 12.0, 25.0, 1.0, 1.0])
+_MEMORY = 0.996  # of a score, per profile
+_SHARPNESS = 1.3  # scores are this many times the log-likelihood
+_POOLING = 0.27  # the share of a score that comes from each neighbouring coefficient
+_WORST_SCORE = -12.0  # no model falls further behind, so any can take over within a profile or two
+_ASTRAY = 25.0  # squared sigmas from the mixture, beyond which a losing model is brought back to it
 
 
 class Bank(Stateful):
@@ -27,7 +31,7 @@ class Bank(Stateful):
 
     def __init__(self, bands: int, width: int) -> None:
         self._gains = Gains()
-        self._state = np.zeros((bands, 3, len(MODELS), width))  # level, trend and score
+        self._state = np.zeros((bands, 3, MODEL_COUNT, width))  # level, trend and score
         self._scratch = np.zeros((9, width))
 
     def restart(self) -> None:
@@ -35,52 +39,47 @@ class Bank(Stateful):
         self._state[:] = 0.0
 
     def update(self, samples: Floats, noise: Floats, steps: int) -> Floats:
+        """Returns (4, bands, width): the value, its variance, and both again for the next profile."""
         table, mixed = self._gains.advance(steps), np.empty((4, *samples.shape))
-        _update(samples, noise, table, self._state, self._scratch, mixed, HP)
+        _update(samples, noise, table, self._state, self._scratch, mixed)
         return mixed
 
 
 @compiled
 def _update(
-    samples: Floats, noise: Floats, table: Floats, state: Floats, scratch: Floats, mixed: Floats, hp
+    samples: Floats, noise: Floats, table: Floats, state: Floats, scratch: Floats, mixed: Floats
 ) -> None:
     for band in range(len(samples)):
         last = band == len(samples) - 1
         rows, level, trend, score = table[int(last)], state[band, 0], state[band, 1], state[band, 2]
-        _filter(rows, samples[band], noise[band], level, trend, score, scratch[0], scratch[1], scratch[2], hp)
-        _mix(rows, samples[band], level, trend, score, scratch[2], scratch[3:], hp)
-        _conclude(
-            samples[band],
-            noise[band],
-            scratch[3:],
-            mixed[0, band],
-            mixed[1, band],
-            mixed[2, band],
-            mixed[3, band],
-            hp,
-        )
-        _rescue(0 if last else 1, mixed[0, band], mixed[1, band], level, trend, score, hp)
+        _filter(rows, samples[band], noise[band], level, trend, score, scratch)
+        _mix(rows, samples[band], level, trend, score, scratch[2], scratch[3:])
+        _conclude(samples[band], noise[band], scratch[3:], mixed, band)
+        _rescue(0 if last else 1, mixed[0, band], mixed[1, band], level, trend, score)
 
 
 @compiled
-def _filter(rows, sample, noise, level, trend, score, precision, fresh, best, hp):
-    keep, eta, side = hp[0], hp[1], hp[2]
+def _filter(
+    rows: Floats, sample: Floats, noise: Floats, level: Floats, trend: Floats, score: Floats, scratch: Floats
+) -> None:
+    """Update every model and its score. The best score at each coefficient is left in `scratch[2]`."""
+    precision, fresh, best = scratch[0], scratch[1], scratch[2]
     width = len(sample)
     for i in range(width):
         precision[i], best[i] = 1 / noise[i], -np.inf
     for k in range(len(rows)):
         a, b, c, d = rows[k, F00], rows[k, F01], rows[k, F10], rows[k, F11]
         level_gain, trend_gain = rows[k, LEVEL_GAIN], rows[k, TREND_GAIN]
-        per_square, cost = 0.5 * eta / rows[k, SPREAD], 0.5 * eta * rows[k, LOG_SPREAD]
+        per_square, cost = 0.5 * _SHARPNESS / rows[k, SPREAD], 0.5 * _SHARPNESS * rows[k, LOG_SPREAD]
         for i in range(width):
             old, slope = level[k, i], trend[k, i]
             predicted = a * old + b * slope
             innovation = sample[i] - predicted
-            fresh[i] = keep * score[k, i] - per_square * precision[i] * innovation * innovation - cost
+            fresh[i] = _MEMORY * score[k, i] - per_square * precision[i] * innovation * innovation - cost
             trend[k, i] = c * old + d * slope + trend_gain * innovation
             level[k, i] = predicted + level_gain * innovation
         for i in range(width - 2):
-            pooled = (1 - 2 * side) * fresh[i + 1] + side * (fresh[i] + fresh[i + 2])
+            pooled = (1 - 2 * _POOLING) * fresh[i + 1] + _POOLING * (fresh[i] + fresh[i + 2])
             score[k, i + 1] = pooled
             best[i + 1] = max(best[i + 1], pooled)
         score[k, 0], score[k, width - 1] = score[k, 1], score[k, width - 2]
@@ -88,8 +87,10 @@ def _filter(rows, sample, noise, level, trend, score, precision, fresh, best, hp
 
 
 @compiled
-def _mix(rows, sample, level, trend, score, best, sums, hp):
-    worst = -hp[3]
+def _mix(
+    rows: Floats, sample: Floats, level: Floats, trend: Floats, score: Floats, best: Floats, sums: Floats
+) -> None:
+    """Weighted sums over the models. (1 + x/32)^32 stands for exp(x), which would not vectorise."""
     for row in range(len(sums)):
         for i in range(len(sample)):
             sums[row, i] = 0.0
@@ -98,7 +99,7 @@ def _mix(rows, sample, level, trend, score, best, sums, hp):
         a, b, prior = rows[k, F00], rows[k, F01], 1 + rows[k, LOG_PRIOR] / 32
         level_gain, prior_variance = rows[k, LEVEL_GAIN], rows[k, SPREAD] - 1
         for i in range(len(sample)):
-            behind = max(score[k, i] - best[i], worst)
+            behind = max(score[k, i] - best[i], _WORST_SCORE)
             score[k, i] = behind
             weight = (prior + behind / 32) ** 32
             offset = level[k, i] - sample[i]
@@ -111,12 +112,13 @@ def _mix(rows, sample, level, trend, score, best, sums, hp):
 
 
 @compiled
-def _conclude(sample, noise, sums, value, variance, forecast, forecast_variance, hp):
-    c = hp[6]
+def _conclude(sample: Floats, noise: Floats, sums: Floats, mixed: Floats, band: int) -> None:
+    value, variance = mixed[0, band], mixed[1, band]
+    forecast, forecast_variance = mixed[2, band], mixed[3, band]
     for i in range(len(sample)):
         share = 1 / sums[0, i]
         offset = share * sums[1, i]
-        disagreement = c * max(share * sums[2, i] - offset * offset, 0.0)
+        disagreement = max(share * sums[2, i] - offset * offset, 0.0)
         value[i] = sample[i] + offset
         variance[i] = share * sums[4, i] * noise[i] + disagreement
         forecast[i] = share * sums[3, i]
@@ -124,9 +126,9 @@ def _conclude(sample, noise, sums, value, variance, forecast, forecast_variance,
 
 
 @compiled
-def _rescue(first, value, variance, level, trend, score, hp):
-    worst, far = -0.8 * hp[3], hp[4]
+def _rescue(first: int, value: Floats, variance: Floats, level: Floats, trend: Floats, score: Floats) -> None:
+    """A slow model that a cloud has thrown off would otherwise haunt the mixture long after it."""
     for k in range(first, len(level)):
         for i in range(len(value)):
-            if (score[k, i] < worst) & ((level[k, i] - value[i]) ** 2 > far * variance[i]):
+            if (score[k, i] < 0.8 * _WORST_SCORE) & ((level[k, i] - value[i]) ** 2 > _ASTRAY * variance[i]):
                 level[k, i], trend[k, i] = value[i], 0.0

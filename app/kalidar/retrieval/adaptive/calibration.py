@@ -12,8 +12,10 @@ from kalidar.model.arrays import Floats
 from kalidar.model.state import Stateful
 from kalidar.retrieval.elastic.rayleigh_fit import Fit
 
-_DRIFTS = np.array([2e-4, 1e-3, 4e-3, 0.015, 0.06, 0.5])  # relative, per profile
-CP = np.array([0.995, 10.0, 0.7, 1.0, 1.5, 1.0])
+_DRIFTS = np.array([3e-4, 1.4e-3, 5e-3, 0.018, 0.065, 0.5])  # relative, per profile
+_MEMORY = 0.995  # of a score, per profile
+_WORST_SCORE = -10.0
+_DRIFT_PENALTY, _CONSTANT_BONUS = 0.7, 1.0  # log priors: for each step up in drift, and for the second half
 
 
 class LevelFilter(Stateful):
@@ -28,13 +30,13 @@ class LevelFilter(Stateful):
 
     def update(self, fit: Fit, lost: float, lost_variance: float, steps: int) -> Fit:
         """`lost` is what the path below the window takes from the level: level + lost is a constant."""
-        level, variance = _update(self._state, fit.level, fit.variance, lost, lost_variance, steps, CP)
+        level, variance = _update(self._state, fit.level, fit.variance, lost, lost_variance, steps)
         return Fit(level, variance, fit.misfit)
 
 
 @compiled
 def _update(
-    state: Floats, level: float, noise: float, lost: float, lost_noise: float, steps: int, cp
+    state: Floats, level: float, noise: float, lost: float, lost_noise: float, steps: int
 ) -> tuple[float, float]:
     value, variance, score = state[0], state[1], state[2]
     best = -np.inf
@@ -48,11 +50,11 @@ def _update(
                     max(abs(value[half, k] - half * lost), abs(level) if k == len(_DRIFTS) - 1 else 0.0) ** 2
                     + noise
                 )
-                prior = variance[half, k] + steps * (_DRIFTS[k] * cp[4] ** (1 - k / 5)) ** 2 * size
+                prior = variance[half, k] + steps * _DRIFTS[k] ** 2 * size
                 spread, innovation = prior + sample_noise, sample - value[half, k]
                 value[half, k] += prior / spread * innovation
                 variance[half, k] = prior / spread * sample_noise
-                score[half, k] = cp[0] * score[half, k] - 0.5 * (
+                score[half, k] = _MEMORY * score[half, k] - 0.5 * (
                     innovation**2 / spread + np.log(spread / noise)
                 )
             best = max(best, score[half, k])
@@ -60,11 +62,9 @@ def _update(
     total = mean = square = 0.0
     for half in range(2):
         for k in range(len(_DRIFTS)):
-            score[half, k] = max(score[half, k] - best, -cp[1])
-            weight, offset = (
-                np.exp(score[half, k] - cp[2] * k + cp[3] * half),
-                value[half, k] - half * lost - level,
-            )
+            score[half, k] = max(score[half, k] - best, _WORST_SCORE)
+            weight = np.exp(score[half, k] - _DRIFT_PENALTY * k + _CONSTANT_BONUS * half)
+            offset = value[half, k] - half * lost - level
             total += weight
             mean += weight * offset
             square += weight * (offset**2 + variance[half, k])
@@ -72,6 +72,9 @@ def _update(
 
     for half in range(2):
         for k in range(len(_DRIFTS)):
-            if score[half, k] <= -cp[1] and (value[half, k] - half * lost - mixed) ** 2 > 9 * mixed_variance:
+            if (
+                score[half, k] <= _WORST_SCORE
+                and (value[half, k] - half * lost - mixed) ** 2 > 9 * mixed_variance
+            ):
                 value[half, k], variance[half, k] = mixed + half * lost, mixed_variance + half * lost_noise
-    return mixed, cp[5] * mixed_variance
+    return mixed, mixed_variance

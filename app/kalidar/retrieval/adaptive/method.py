@@ -18,10 +18,13 @@ from kalidar.retrieval.base import Retrieval
 from kalidar.retrieval.divergence import DivergenceMonitor, mark_restarted
 from kalidar.retrieval.elastic.inversion import Filtered
 from kalidar.retrieval.elastic.pace import GAP_STEPS, Pace
+from kalidar.retrieval.elastic.rayleigh_fit import Fit
 from kalidar.retrieval.elastic.settings import InversionSettings
 from kalidar.retrieval.elastic.solver import Solver
 
-MP = np.array([1.0, 1.0])
+# The bank's variances ignore that joining the bands averages neighbouring coefficients, and that an error
+# of the background partly cancels against the reference. These factors were fitted to simulated skies.
+_DETAIL_SHARE, _MEAN_SHARE, _LEVEL_SHARE = 0.55, 1.1, 0.72
 _BLOCK, _LOOKAHEAD = 128, 96
 
 
@@ -46,6 +49,7 @@ class Adaptive(Retrieval[InversionSettings]):
         self._path = self._solver.path
         self._bands = Bands(self._path.gates, self._path.gate_width_m)
         self._tracker = Tracker(self._path, self._bands)
+        self._shares = np.array([[_DETAIL_SHARE]] * self._bands.levels + [[_MEAN_SHARE]])
         self._pace = Pace()
         self._monitor = DivergenceMonitor()
 
@@ -94,8 +98,11 @@ class Adaptive(Retrieval[InversionSettings]):
             return Estimate.unanswered(self._path.gates, Flag.NO_DATA)
         bands, belief, sample = self._bands, seen.belief, seen.sample
         value = bands.join(belief.bands)
-        variance = np.minimum(MP[0] * bands.join_variance(belief.band_variance), sample.noise)
-        filtered = Filtered(value, variance, MP[1] * belief.band_variance[-1, bands.over_gates], seen.flags)
-        estimate = self._solver.solve(seen.time_s, filtered, sample.window, belief.fit)
+        variance = np.minimum(bands.join_variance(self._shares * belief.band_variance), sample.noise)
+        filtered = Filtered(value, variance, belief.band_variance[-1, bands.over_gates], seen.flags)
+        fit = belief.fit
+        if fit and sample.fit and fit.variance < 0.5 * sample.fit.variance:  # it has been filtered
+            fit = Fit(fit.level, _LEVEL_SHARE * fit.variance, fit.misfit)
+        estimate = self._solver.solve(seen.time_s, filtered, sample.window, fit)
         estimate.per_gate["innovation"] = sample.innovation
         return mark_restarted(estimate) if seen.diverged else estimate

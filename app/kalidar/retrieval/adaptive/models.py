@@ -20,7 +20,7 @@ class Model(NamedTuple):
     log_prior: float
 
 
-# From "nothing at this scale" to "new in every profile". They were fitted once, to a range of simulated skies.
+# From "nothing at this scale" to "new in every profile". They were fitted to simulated skies.
 DETAIL_MODELS = (
     Model(1e-5, 340.0, 0.0),
     Model(0.4, 310.0, -2.1),
@@ -41,9 +41,9 @@ MEAN_MODELS = (
     Model(24.0, 1.9, -1.0),
     Model(3000.0, 0.55, -1.0),
 )
-MODELS = DETAIL_MODELS
-DAMPING = [1.6, 1.2]
-ROUGHNESS = [0.02, 0.02]  # the share of the variance that reaches the level directly, as turbulence does
+MODEL_COUNT = len(DETAIL_MODELS)
+_DAMPING = (1.6, 1.2)
+_ROUGHNESS = 0.02  # the share of the variance that reaches the level directly, as turbulence does
 _UNKNOWN = 1e14
 
 # Columns of the table that the bank reads.
@@ -51,13 +51,13 @@ F00, F01, F10, F11, LEVEL_GAIN, TREND_GAIN, SPREAD, LOG_SPREAD, LOG_PRIOR = rang
 
 
 class Gains(Stateful):
-    """Arrays start with (2, models): first for the detail bands, whose mean is zero, then for the last band."""
+    """Arrays start with (2, models): for the detail bands, whose mean is zero, then for the last band."""
 
     carried = ("_covariance",)
 
     def __init__(self) -> None:
         self._transition, self._process_noise, self._start = _dynamics()
-        self._table = np.zeros((2, len(MODELS), LOG_PRIOR + 1))
+        self._table = np.zeros((2, MODEL_COUNT, LOG_PRIOR + 1))
         self._table[:, :, LOG_PRIOR] = np.array([DETAIL_MODELS, MEAN_MODELS])[:, :, 2]
         self.restart()
 
@@ -73,18 +73,18 @@ class Gains(Stateful):
 @cache
 def _dynamics() -> tuple[Floats, Floats, Floats]:
     """Transition, process noise and first covariance, each (2, models, 2, 2)."""
-    transition, noise, start = np.zeros((3, 2, len(MODELS), 2, 2))
+    transition, noise, start = np.zeros((3, 2, MODEL_COUNT, 2, 2))
     for kind, models in enumerate((DETAIL_MODELS, MEAN_MODELS)):
         for index, model in enumerate(models):
             rate = 1 / model.profiles
-            roots, vectors = np.linalg.eig([[0, 1], [-(rate**2), -2 * DAMPING[kind] * rate]])
+            roots, vectors = np.linalg.eig(np.array([[0, 1], [-(rate**2), -2 * _DAMPING[kind] * rate]]))
             step = ((vectors * np.exp(roots)) @ np.linalg.inv(vectors)).real
             steady = model.variance * np.diag([1, rate**2])
             noise[kind, index] = (
-                steady - step @ steady @ step.T + np.diag([ROUGHNESS[kind] * model.variance * rate, 0])
+                steady - step @ steady @ step.T + np.diag([_ROUGHNESS * model.variance * rate, 0])
             )
             if kind:
-                step = np.array([[1, step[0, 1]], [0, np.exp(-2 * DAMPING[kind] * rate)]])
+                step = np.array([[1, step[0, 1]], [0, np.exp(-2 * _DAMPING[kind] * rate)]])
                 steady[0, 0] = _UNKNOWN
             transition[kind, index], start[kind, index] = step, steady
     return transition, noise, start

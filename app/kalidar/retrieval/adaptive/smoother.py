@@ -1,11 +1,11 @@
 """Offline: a second pass runs backward in time, and the two are fused (Fraser and Potter, 1969)."""
 
+from typing import Any
+
 import numpy as np
 
 from kalidar.retrieval.adaptive.tracker import Belief, Sample
 from kalidar.retrieval.elastic.rayleigh_fit import Fit
-
-SP = [1.0, 1.0]
 
 
 def fuse(sample: Sample, forward: Belief, backward: Belief) -> Belief:
@@ -24,12 +24,10 @@ def fuse(sample: Sample, forward: Belief, backward: Belief) -> Belief:
     return Belief(bands, variance, fit)
 
 
-def _fuse(sample, noise, forward, forward_variance, backward, backward_variance):
-    """Add both passes' information. Each has used this profile's sample, so that is taken off once."""
+def _fuse(
+    sample: Any, noise: Any, forward: Any, forward_variance: Any, backward: Any, backward_variance: Any
+) -> tuple[Any, Any]:
+    """Add both passes' information, in numbers or arrays. Each has used the sample, so it comes off once."""
     one, other = np.maximum(noise / forward_variance, 1.0), np.maximum(noise / backward_variance, 1.0)
-    variance = noise / (one + other - 1)
-    a, b = one ** SP[0], other ** SP[0]
-    value = sample + (a * (forward - sample) + b * (backward - sample)) / (a + b) * (one + other) / (
-        one + other - 1
-    )
-    return value, variance * SP[1]
+    total = one + other - 1
+    return sample + (one * (forward - sample) + other * (backward - sample)) / total, noise / total

@@ -18,7 +18,6 @@ from kalidar.retrieval.kalman import Analysis
 
 
 class MarkovSettings(EkfSettings):
-    variability: float = setting(0.03, "Relative change of the steady backscatter in a minute", gt=0, le=10)
     fluctuation: float = setting(0.05, "Relative standard deviation of the fluctuations", gt=0, le=1)
     correlation_time: float = setting(120.0, "How long a fluctuation lasts", unit="s", gt=0)
     cell_correlation: float = setting(

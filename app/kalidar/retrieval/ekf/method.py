@@ -24,6 +24,7 @@ from kalidar.retrieval.ekf.profile_filter import RATIO, SCALE, ProfileFilter
 from kalidar.retrieval.kalman import Analysis
 
 _MEMORY_S = 1800.0  # over this time the lidar ratio and the system constant drift back to what was assumed
+_KEPT_WITHOUT_CONSTANT = 0.8  # per profile
 _SHORTEST_STEP_S = 2.0
 _FAINT_BACKSCATTER = 2e-7  # 1/(m sr); even an empty cell may change as one with this much does
 _UNKNOWN_BACKSCATTER = 2e-6  # 1/(m sr), the prior sigma of a cell never seen
@@ -125,9 +126,12 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
 
     def _forecast(self, step_s: float, calibration: Calibration) -> None:
         """Backscatter walks at random; all else is a Gauss-Markov process about what was assumed."""
-        if calibration.relative_error:  # a new fit does not change the instrument
-            self._filter.state[SCALE] -= math.log(calibration.constant / self._constant)
         kept = math.exp(-step_s / _MEMORY_S)
+        if calibration.relative_error:
+            self._filter.state[SCALE] -= math.log(calibration.constant / self._constant)  # same instrument
+            # With a fitted constant the lidar ratio is all but unobservable. What the linearised filter
+            # seems to learn of it is mostly its own noise, which must not be allowed to add up.
+            kept = min(kept, _KEPT_WITHOUT_CONSTANT)
         walk = self._filter.vector(self.settings.variability**2 * step_s / 60 * self._changeable() ** 2)
         noise = walk + (1 - kept**2) * self._resting_variance(calibration)
         self._filter.forecast(noise, self._filter.vector(1.0, kept, kept, kept), self._resting_state())

@@ -20,12 +20,12 @@ _MEMORY_PROFILES = 64
 _SEARCH_EVERY = 32
 
 
-def given_window(path: Path, reference_m: tuple[float, float]) -> Window:
-    start, stop = np.searchsorted(path.range_m, reference_m)
+def given_window(range_m: Floats, reference_m: tuple[float, float]) -> Window:
+    start, stop = np.searchsorted(range_m, reference_m)
     if stop - start < 2:
         raise InputError(
             f"reference={reference_m[0]:g}:{reference_m[1]:g} holds fewer than two gates; "
-            f"this channel's gates run from {path.range_m[0]:g} to {path.range_m[-1]:g} m"
+            f"this channel's gates run from {range_m[0]:g} to {range_m[-1]:g} m"
         )
     return Window(int(start), int(stop))
 

@@ -37,7 +37,7 @@ class Solver(Stateful):
         self._uncertainty = settings.lidar_ratio_uncertainty
         calibrated = beam.channel.mode is Mode.ATTENUATED_BACKSCATTER
         self._constant = settings.calibration or (1.0 if calibrated else None)
-        self._given = given_window(self.path, settings.reference) if settings.reference else None
+        self._given = given_window(self.path.range_m, settings.reference) if settings.reference else None
         ceilometer = calibrated and beam.channel.wavelength_nm > _CEILOMETER_NM
         searches = not (settings.reference or settings.calibration or ceilometer)
         self._search = ReferenceSearch(self.path) if searches else None

@@ -1,0 +1,114 @@
+"""Where a sweep starts, and the level by which its samples are divided."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from kalidar.atmosphere.beam import Beam
+from kalidar.model.arrays import Floats
+from kalidar.model.flags import Flag
+from kalidar.model.signal import Signal
+from kalidar.model.state import Stateful
+from kalidar.retrieval.calibrator import UNCALIBRATED, Calibrator
+from kalidar.retrieval.classical.klett import BOUNDARY_SHARE, Boundary, boundary_by_slope
+from kalidar.retrieval.classical.single_component import TOO_WEAK
+from kalidar.retrieval.classical.uniform_layer import decaying_stretch
+from kalidar.retrieval.coarse import Binned, Bins
+from kalidar.retrieval.elastic.average import AverageSettings, TrailingAverage
+from kalidar.retrieval.rom.settings import RangeTimeSettings
+from kalidar.retrieval.rom.sweep import Medium
+
+_LEVEL_JUMP_SIGMA = 3.0
+_FAINT_EXTINCTION = 1e-4  # 1/m
+_NO_CLEAR_AIR = "no clear-air reference: the far end's extinction is that of its slope"
+
+
+class Start(NamedTuple):
+    row: Floats  # as `sweep` takes it
+    level: float
+    relative_error: float
+    flags: int = 0
+    notice: str = ""
+
+
+class NearEnd(Stateful):
+    """Outward, the level is the system constant."""
+
+    carried = ("_calibrator",)
+
+    def __init__(self, settings: RangeTimeSettings, beam: Beam, bins: Bins, medium: Medium) -> None:
+        self._calibrator, self._bins, self._medium = Calibrator(settings, beam), bins, medium
+
+    def find(self, signal: Signal, samples: Binned) -> Start | str:
+        """Or why there is none."""
+        if (calibration := self._calibrator.update(signal)) is None:
+            return UNCALIBRATED
+        site, medium = int(np.argmax(np.isfinite(samples.value))), self._medium
+        range_m, observed = self._bins.range_m[site], samples.value[site] / calibration.constant
+        extinction = 0.0
+        for _ in range(8):  # the air below the first site is taken to be like it
+            particles = observed * math.exp(2 * min(extinction * range_m, 0.5)) - medium.molecular[site]
+            extinction = (max(particles, 0.0) / medium.factor[site]) ** (1 / medium.exponent)
+        variance = (0.2 * extinction + _FAINT_EXTINCTION) ** 2
+        row = np.array([site, range_m + medium.width_m[site] / 2, extinction, variance])
+        flags = calibration.flags | Flag.FORWARD
+        return Start(row, calibration.constant, calibration.relative_error, flags, calibration.notice)
+
+
+class FarEnd(Stateful):
+    """Inward, the level is signal over backscatter at the far end, averaged over the latest profiles."""
+
+    carried = ("_calibrator", "_average")
+
+    def __init__(self, settings: RangeTimeSettings, beam: Beam, bins: Bins, medium: Medium) -> None:
+        self._settings, self._bins, self._medium = settings, bins, medium
+        self._calibrator = (
+            Calibrator(settings, beam) if settings.molecules and not settings.reference else None
+        )
+        averaging = AverageSettings(average_profiles=settings.boundary_profiles, average_range=0)
+        self._average = TrailingAverage(averaging, beam, bins.gates)
+
+    def find(self, signal: Signal, samples: Binned) -> Start | str:
+        mean = self._bins.gather(self._average.add(signal).in_time) or samples
+        window, is_clear = self._window(signal, mean)
+        boundary = window and self._boundary(mean, window, is_clear)
+        if not (window and boundary):
+            return TOO_WEAK
+        medium, site = self._medium, window.stop - 1
+        particles = medium.factor * boundary.extinction**medium.exponent
+        depth = boundary.extinction * (self._bins.range_m[site] - self._bins.range_m)
+        shape = (particles + medium.molecular)[window] * np.exp(2 * depth[window])
+        (level, error), (own, own_error) = (_level(each, window, shape) for each in (mean, samples))
+        if abs(own - level) > _LEVEL_JUMP_SIGMA * own_error:  # a cloud has come or gone below
+            level, error = own, own_error
+        if not level > 2 * error:
+            return TOO_WEAK
+        row = np.array([site, medium.width_m[site] / 2, boundary.extinction, 0.0])
+        doubt = math.sqrt(boundary.variance) / boundary.extinction if boundary.variance else 0.0
+        is_weak = boundary.is_weak or level < 10 * error
+        notice = _NO_CLEAR_AIR * (self._settings.molecules and bool(boundary.variance))
+        return Start(row, level, math.hypot(error / level, doubt), Flag.WEAK_REFERENCE * is_weak, notice)
+
+    def _window(self, signal: Signal, mean: Binned) -> tuple[slice | None, bool]:
+        """And whether it is clear air."""
+        calibration = self._calibrator.update(signal) if self._calibrator else None
+        if reference_m := self._settings.reference or (calibration and calibration.reference_m):
+            start, stop = np.searchsorted(self._bins.range_m, reference_m).tolist()
+            if start < stop:
+                return slice(start, stop), self._settings.molecules
+        return decaying_stretch(mean.value, mean.variance(mean.value), BOUNDARY_SHARE), False
+
+    def _boundary(self, mean: Binned, window: slice, is_clear: bool) -> Boundary | None:
+        if is_clear or self._settings.boundary_extinction:
+            return Boundary(self._settings.boundary_extinction or 0.0, 0.0)
+        return boundary_by_slope(
+            self._bins.range_m[window], mean.value[window], mean.variance(mean.value)[window]
+        )
+
+
+def _level(samples: Binned, window: slice, shape: Floats) -> tuple[float, float]:
+    value, variance = samples.value[window], samples.variance(samples.value)[window]
+    present = np.isfinite(value)
+    total = shape[present].sum() or math.nan
+    return float(value[present].sum() / total), float(np.sqrt(variance[present].sum()) / total)
