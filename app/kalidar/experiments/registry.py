@@ -39,7 +39,9 @@ class Experiment:
 EXPERIMENTS = {
     "classical": Experiment("classical", "Slope, exponential fit and Klett on known atmospheres"),
     "ekf": Experiment("ekf", "Whole-profile extended Kalman filters (Rocadenbosch)"),
-    "observability": Experiment("observability", "What a whole-profile filter can see in a chosen set-up"),
+    "observability": Experiment(
+        "ekf.observability", "What a whole-profile filter can see in a chosen set-up"
+    ),
     "range-time": Experiment("range_time", "The reduced-order range-time filter (Bioucas-Dias et al., 2004)"),
     "photon": Experiment("photon", "Filtering of photon counts (Isakova and Igonin, 1994)"),
     "dial-temperature": Experiment("dial_temperature", "Temperature from O2 absorption (Igonin, 1992)"),

@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.signal import lfilter
 
 from kalidar.atmosphere import oxygen
 from kalidar.atmosphere.air import BOLTZMANN, Air
 from kalidar.atmosphere.beam import Beam, path_integral
+from kalidar.experiments.series import gauss_markov
 from kalidar.model.arrays import Floats, Numbers
 from kalidar.model.setup import Channel, Mode
 from kalidar.model.signal import Signal
@@ -81,11 +81,10 @@ class Scene:
     def shots(self, count: int, seed: int = 0) -> Iterator[Shot]:
         """Independent profiles, a minute apart."""
         random = np.random.default_rng(seed)
-        keep = np.exp(-1 / self.correlation_length_m)
-        for index in range(count):
-            kicks = random.standard_normal(len(self._height_m))
-            kicks[1:] *= np.sqrt(1 - keep**2)
-            truth, on, off = self.expected(lfilter([1.0], [1.0, -keep], kicks))
+        for index, eta in enumerate(
+            gauss_markov(len(self._height_m), count, self.correlation_length_m, random).T
+        ):
+            truth, on, off = self.expected(eta)
             yield Shot(truth, *(self.signal(random.poisson(n + self.background), index) for n in (on, off)))
 
     def expected(self, eta: Floats | float = 0.0) -> tuple[Floats, Floats, Floats]:

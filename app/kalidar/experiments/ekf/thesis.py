@@ -1,6 +1,7 @@
 """The atmospheres, noise and priors of Rocadenbosch's simulations. Units are km and sr."""
 
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -107,6 +108,9 @@ class ConstantFilter(ProfileFilter):
     def step(self, observed: Floats, noise_variance: Floats) -> None:
         self.update(observed, noise_variance)
         self.forecast(self.vector(PROCESS_SIGMA, ratio=1.0) ** 2)
+
+
+ThesisFilterT = TypeVar("ThesisFilterT", WhiteFilter, ConstantFilter)
 
 
 class MarkovFilter(ProfileFilter):

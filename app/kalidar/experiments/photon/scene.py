@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.signal import lfilter
 
 from kalidar.atmosphere.beam import Beam
+from kalidar.experiments.series import gauss_markov
 from kalidar.model.arrays import Floats, Numbers
 from kalidar.model.setup import Channel, Mode
 from kalidar.model.signal import Signal
@@ -73,10 +73,9 @@ class Scene:
     def record(self, bins: int, gates: int, seed: int = 0, trend: Floats | None = None) -> Record:
         """`trend`, of shape (bins,), multiplies the signal."""
         random = np.random.default_rng(seed)
-        kept = np.exp(-1 / self.correlation_bins)
-        kicks = random.standard_normal((bins, gates))
-        kicks[1:] *= np.sqrt(1 - kept**2)
-        signal = self.signal * np.maximum(1 + self.depth * lfilter([1.0], [1.0, -kept], kicks, axis=0), 0.0)
+        signal = self.signal * np.maximum(
+            1 + self.depth * gauss_markov(bins, gates, self.correlation_bins, random), 0.0
+        )
         intensity = self.background + signal * (1.0 if trend is None else trend[:, None])
         return Record(intensity, random.poisson(intensity), self.background)
 

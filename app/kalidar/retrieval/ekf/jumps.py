@@ -11,7 +11,7 @@ import numpy as np
 
 from kalidar.model.arrays import Floats, Mask
 from kalidar.retrieval.coarse import Binned
-from kalidar.retrieval.ekf.profile_filter import SCALE, ProfileFilter
+from kalidar.retrieval.ekf.profile_filter import ProfileFilter
 
 _JUMP_SIGMA = 4.0
 _TOLERATED_SHARE = 0.05  # of the whole backscatter: the update itself copes with changes like this
@@ -42,16 +42,16 @@ def find_jumps(forecast: ProfileFilter, samples: Binned) -> Jumps:
     extinction, ratio = forecast.extinction.tolist(), forecast.lidar_ratio.tolist()
     variance, backscatter = forecast.backscatter_variance.tolist(), forecast.backscatter.tolist()
     surprise, noise_variance = np.zeros(len(cells)), np.zeros(len(cells))
-    scale, transmission, reach = math.exp(forecast.state[SCALE]), 1.0, 0
+    transmission, reach = 1.0, 0
     for cell in range(len(cells)):
-        depth, entering = extinction[cell] * length[cell], scale * transmission
+        depth = extinction[cell] * length[cell]
         if not math.isnan(observed[cell]):
-            total, seen = backscatter[cell] + molecular[cell], entering * _mean_transmission(depth)
+            total, seen = backscatter[cell] + molecular[cell], transmission * _mean_transmission(depth)
             noise_variance[cell] = noise[cell] / seen**2
             spread = math.sqrt(noise_variance[cell] + variance[cell] + (_TOLERATED_SHARE * total) ** 2)
             surprise[cell] = (observed[cell] / seen - total) / spread
         if abs(surprise[cell]) > _JUMP_SIGMA:
-            passed = 1 - 2 * ratio[cell] * length[cell] * (observed[cell] / entering - molecular[cell])
+            passed = 1 - 2 * ratio[cell] * length[cell] * (observed[cell] / transmission - molecular[cell])
             if not _LEAST_CELL_TRANSMISSION < passed < 1 / _LEAST_CELL_TRANSMISSION:
                 break
             depth = -0.5 * math.log(passed)

@@ -13,7 +13,7 @@ from kalidar.model.settings import setting
 from kalidar.retrieval.calibrator import Calibration
 from kalidar.retrieval.coarse import Binned
 from kalidar.retrieval.ekf.method import EkfSettings, WholeProfileMethod
-from kalidar.retrieval.ekf.profile_filter import SCALE, ProfileFilter, fluctuation_covariance
+from kalidar.retrieval.ekf.profile_filter import ProfileFilter, fluctuation_covariance
 from kalidar.retrieval.kalman import Analysis
 
 
@@ -56,11 +56,8 @@ class EkfMarkov(WholeProfileMethod[MarkovSettings]):
     def _update(self, observed: Floats, samples: Binned) -> tuple[Floats, Analysis]:
         steady, fluctuations = self._filter, self._fluctuations
         innovation, _ = super()._update(observed, samples)
-        fluctuations.steady_extinction, fluctuations.steady_backscatter = (
-            steady.extinction,
-            steady.backscatter,
-        )
-        fluctuations.state[SCALE] = steady.state[SCALE]
+        fluctuations.steady_extinction = steady.extinction
+        fluctuations.steady_backscatter = steady.backscatter
         return innovation, self._update_filter(fluctuations, observed, samples)[1]
 
     def _stationary_covariance(self) -> Floats:

@@ -20,16 +20,15 @@ from kalidar.retrieval.coarse import Binned
 from kalidar.retrieval.divergence import DivergenceMonitor, mark_restarted
 from kalidar.retrieval.ekf.jumps import Jumps, find_jumps
 from kalidar.retrieval.ekf.layout import LayoutSettings, lay_out
-from kalidar.retrieval.ekf.profile_filter import RATIO, SCALE, ProfileFilter
+from kalidar.retrieval.ekf.profile_filter import RATIO, ProfileFilter
 from kalidar.retrieval.kalman import Analysis
 
-_MEMORY_S = 1800.0  # over this time the lidar ratio and the system constant drift back to what was assumed
+_MEMORY_S = 1800.0  # over this time the lidar ratio drifts back to what was assumed
 _KEPT_WITHOUT_CONSTANT = 0.8  # per profile
 _SHORTEST_STEP_S = 2.0
 _FAINT_BACKSCATTER = 2e-7  # 1/(m sr); even an empty cell may change as one with this much does
 _UNKNOWN_BACKSCATTER = 2e-6  # 1/(m sr), the prior sigma of a cell never seen
 _EDGE_WEIGHT = 3.0  # a layer's edge moves, so it changes more than its value alone suggests
-_FITTED_CONSTANT_DOUBT = 0.1  # a Rayleigh fit gives the constant only for the assumed lidar ratio
 _SOUND_RATIOS_SR = (0.5, 600.0)
 _DEEPEST_CELL = 5.0  # optical depth
 _GAIN_SIDE = 100
@@ -50,7 +49,7 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
 
     free_extinction: ClassVar[bool]
     states_per_cell: ClassVar[int]
-    carried: ClassVar[tuple[str, ...]] = ("_calibrator", "_monitor", "_filter", "_constant", "_time_s")
+    carried: ClassVar[tuple[str, ...]] = ("_calibrator", "_monitor", "_filter", "_time_s")
 
     def __init__(self, settings: EkfSettingsT, *beams: Beam) -> None:
         super().__init__(settings, *beams)
@@ -61,7 +60,7 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
         self._filter = ProfileFilter(self._cells, self.free_extinction, ratio_sr / ratio_sr[0])
         self._calibrator = Calibrator(settings, self.beam)
         self._monitor = DivergenceMonitor()
-        self._constant = self._time_s = math.nan
+        self._time_s = math.nan
 
     def step(self, *signals: Signal) -> Estimate:
         signal = signals[0]
@@ -86,7 +85,7 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
             self._forecast(max(step_s, _SHORTEST_STEP_S), calibration)
         else:
             self._start(calibration)
-        self._time_s, self._constant = signal.time_s, calibration.constant
+        self._time_s = signal.time_s
         if calibration.reference_m and self.settings.molecules:
             clear = (self._range_m > calibration.reference_m[0]) & (
                 self._range_m < calibration.reference_m[1]
@@ -120,7 +119,7 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
             )
             first_guess = np.where(np.abs(mean) > 2 * error, mean, 0.0)
         self._monitor.reset()
-        self._filter.start(self._resting_state(), self._resting_variance(calibration))
+        self._filter.start(self._resting_state(), self._resting_variance())
         everywhere = np.ones(len(self._cells), bool)
         self._reseed(everywhere, first_guess, (0.5 * first_guess) ** 2 + _UNKNOWN_BACKSCATTER**2)
 
@@ -128,24 +127,21 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
         """Backscatter walks at random; all else is a Gauss-Markov process about what was assumed."""
         kept = math.exp(-step_s / _MEMORY_S)
         if calibration.relative_error:
-            self._filter.state[SCALE] -= math.log(calibration.constant / self._constant)  # same instrument
             # With a fitted constant the lidar ratio is all but unobservable. What the linearised filter
             # seems to learn of it is mostly its own noise, which must not be allowed to add up.
             kept = min(kept, _KEPT_WITHOUT_CONSTANT)
         walk = self._filter.vector(self.settings.variability**2 * step_s / 60 * self._changeable() ** 2)
-        noise = walk + (1 - kept**2) * self._resting_variance(calibration)
-        self._filter.forecast(noise, self._filter.vector(1.0, kept, kept, kept), self._resting_state())
+        noise = walk + (1 - kept**2) * self._resting_variance()
+        self._filter.forecast(noise, self._filter.vector(1.0, kept, kept), self._resting_state())
 
     def _resting_state(self) -> Floats:
         return self._filter.vector(ratio=self._assumed_ratio_sr)
 
-    def _resting_variance(self, calibration: Calibration) -> Floats:
+    def _resting_variance(self) -> Floats:
         ratio_sigma = self.settings.lidar_ratio_uncertainty * self._assumed_ratio_sr
-        fit_error = calibration.relative_error
         sigma = self._filter.vector(
             extinction=ratio_sigma * self._filter.backscatter,
             ratio=0.0 if self.free_extinction else ratio_sigma,
-            scale=math.hypot(fit_error, _FITTED_CONSTANT_DOUBT) if fit_error else 0.0,
         )
         return sigma**2
 
@@ -176,7 +172,6 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
         return bool(
             np.isfinite(self._filter.covariance.diagonal()).all()
             and depth.max() < _DEEPEST_CELL
-            and abs(self._filter.state[SCALE]) < _DEEPEST_CELL
             and _SOUND_RATIOS_SR[0] < self._filter.state[RATIO] < _SOUND_RATIOS_SR[1]
         )
 
@@ -195,7 +190,15 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
         self, signal: Signal, innovation: Floats, jumps: Jumps, calibration: Calibration
     ) -> Estimate:
         per_cell: dict[str, Floats] = {}
-        for name, (value, variance) in self._results().items():
+        whole = self._filter.backscatter + self._cells.molecular_backscatter.mean(axis=1)
+        assumed = self.settings.lidar_ratio_uncertainty * self._filter.lidar_ratio
+        by_constant = {
+            "backscatter": calibration.relative_error * whole,
+            "extinction": calibration.relative_error * whole * self._filter.lidar_ratio,
+            "lidar_ratio": assumed * bool(calibration.relative_error),  # the fit has assumed it
+        }
+        for name, (value, own_variance) in self._results().items():
+            variance = own_variance + by_constant[name] ** 2
             # A gate differs from its cell's mean as a straight line through the cell would.
             within_cell = 0.0 if name == "lidar_ratio" else _step_to_neighbours(value) ** 2 / 12
             per_cell |= {name: value, f"{name}_error": np.sqrt(np.maximum(variance, 0.0) + within_cell)}

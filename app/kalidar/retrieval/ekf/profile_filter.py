@@ -1,11 +1,10 @@
 """The one extended Kalman filter behind `ekf-white`, `ekf-constant` and `ekf-markov`.
 
-Its state is the backscatter b of each cell, optionally a free extinction e of each cell, a lidar ratio C, and
-the logarithm d of a correction to the system constant:
+Its state is the backscatter b of each cell, optionally a free extinction e of each cell, and a lidar ratio C:
 
-    beta = steady beta + b        alpha = steady alpha + C b + e        P = exp(d) P(alpha, beta)
+    beta = steady beta + b        alpha = steady alpha + C b + e
 
-A state with no variance stays as it is. So the thesis's white-noise filter is this one with C = d = 0, its
+A state with no variance stays as it is. So the thesis's white-noise filter is this one with C = 0, its
 constant filter has no e, and its Markov filter is the white one around a steady profile.
 """
 
@@ -18,7 +17,7 @@ from kalidar.model.state import Stateful
 from kalidar.retrieval import kalman
 from kalidar.retrieval.ekf.cells import Cells
 
-RATIO, SCALE = -2, -1  # places of C and d in the state
+RATIO = -1  # the place of C in the state
 
 
 class ProfileFilter(Stateful):
@@ -39,13 +38,10 @@ class ProfileFilter(Stateful):
         backscatter: Numbers | float = 0.0,
         extinction: Numbers | float = 0.0,
         ratio: float = 0.0,
-        scale: float = 0.0,
     ) -> Floats:
         """One value for each state, in the state's order."""
         per_cell = (backscatter, extinction) if self.free_extinction else (backscatter,)
-        return np.concatenate(
-            [*(np.broadcast_to(part, len(self.cells)) for part in per_cell), [ratio, scale]]
-        )
+        return np.concatenate([*(np.broadcast_to(part, len(self.cells)) for part in per_cell), [ratio]])
 
     def start(self, state: Floats, covariance: Floats) -> None:
         """`covariance` is a matrix or its diagonal."""
@@ -111,10 +107,10 @@ class ProfileFilter(Stateful):
         return self._extinction_change(self._extinction_change(self.covariance).T).diagonal()
 
     def sensitivity(self) -> Floats:
-        return np.exp(self.state[SCALE]) * self.cells.sensitivity(self.extinction)
+        return self.cells.sensitivity(self.extinction)
 
     def power(self) -> Floats:
-        return np.exp(self.state[SCALE]) * self.cells.power(self.extinction, self.backscatter)
+        return self.cells.power(self.extinction, self.backscatter)
 
     def jacobian(self, weight: Floats, slope_weight: Floats | None = None) -> Callable[[Floats], Floats]:
         """The function that multiplies a (states, columns) matrix by H, each row of H times its weight."""
@@ -124,7 +120,6 @@ class ProfileFilter(Stateful):
         def apply(matrix: Floats) -> Floats:
             matrix = np.ascontiguousarray(matrix)
             change = self.cells.depth(self._extinction_change(matrix))
-            change -= 0.5 * matrix[SCALE]
             change *= by_depth
             change += by_backscatter * matrix[: len(self.cells), None]
             return _level(change, slope_weight).reshape(weight.size, -1)
@@ -157,4 +152,4 @@ def fluctuation_covariance(
     cell = np.arange(len(backscatter_sigma))
     correlation = np.kron([[1, between_both], [between_both, 1]], along_range ** np.abs(cell - cell[:, None]))
     sigma = np.concatenate([backscatter_sigma, extinction_sigma])
-    return np.pad(correlation * np.outer(sigma, sigma), (0, 2))
+    return np.pad(correlation * np.outer(sigma, sigma), (0, 1))

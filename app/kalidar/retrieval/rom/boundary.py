@@ -39,21 +39,24 @@ class NearEnd(Stateful):
 
     def __init__(self, settings: RangeTimeSettings, beam: Beam, bins: Bins, medium: Medium) -> None:
         self._calibrator, self._bins, self._medium = Calibrator(settings, beam), bins, medium
+        self._near_depth = settings.near_depth
 
     def find(self, signal: Signal, samples: Binned) -> Start | str:
         """Or why there is none."""
         if (calibration := self._calibrator.update(signal)) is None:
             return UNCALIBRATED
         site, medium = int(np.argmax(np.isfinite(samples.value))), self._medium
-        range_m, observed = self._bins.range_m[site], samples.value[site] / calibration.constant
+        level = calibration.constant * math.exp(-2 * (self._near_depth or 0.0))
+        range_m = self._bins.range_m[site] if self._near_depth is None else medium.width_m[site] / 2
+        observed = samples.value[site] / level
         extinction = 0.0
-        for _ in range(8):  # the air below the first site is taken to be like it
+        for _ in range(8):
             particles = observed * math.exp(2 * min(extinction * range_m, 0.5)) - medium.molecular[site]
             extinction = (max(particles, 0.0) / medium.factor[site]) ** (1 / medium.exponent)
         variance = (0.2 * extinction + _FAINT_EXTINCTION) ** 2
         row = np.array([site, range_m + medium.width_m[site] / 2, extinction, variance])
         flags = calibration.flags | Flag.FORWARD
-        return Start(row, calibration.constant, calibration.relative_error, flags, calibration.notice)
+        return Start(row, level, calibration.relative_error, flags, calibration.notice)
 
 
 class FarEnd(Stateful):

@@ -127,7 +127,8 @@ class RangeTimeMethod(Retrieval[SettingsT]):
         )
         estimate.notice = start.notice
         if medium.direction > 0:
-            estimate.per_profile["calibration"] = start.level * self._scale
+            near_loss = np.exp(2 * (self.settings.near_depth or 0.0))
+            estimate.per_profile["calibration"] = float(start.level * self._scale * near_loss)
         return estimate
 
 

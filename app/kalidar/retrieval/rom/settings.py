@@ -24,6 +24,13 @@ class RangeTimeSettings(CellSettings):
     )
     depth_noise: float | None = setting(None, "The same for optical depth", ge=0, le=1, advanced=True)
     carry_variance: bool = setting(True, "Count the error of the last profile's estimates", advanced=True)
+    near_depth: float | None = setting(
+        None,
+        "Outward: optical depth below the first gate; else that air is like it",
+        ge=0,
+        le=5,
+        advanced=True,
+    )
     identify_calibration: bool = setting(False, "Outward: identify the system constant too", advanced=True)
     boundary_extinction: float | None = setting(
         None, "Inward: extinction at the far end", unit="1/m", gt=0, le=1, advanced=True
