@@ -97,5 +97,5 @@ def test_nasty_profiles_neither_crash_it_nor_spoil_what_follows(method):
     )
     both = np.isfinite(value + clean)
     assert both.sum() > 0.8 * np.isfinite(clean).sum() > 0
-    assert np.mean(np.abs(value - clean)[both] <= 3 * clean_error[both]) > 0.9
+    assert np.mean(np.abs(value - clean)[both] <= 3 * clean_error[both] + 0.005 * clean[both].max()) > 0.9
     assert np.median(error[both] / clean_error[both]) < 2

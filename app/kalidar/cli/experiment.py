@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 from tqdm import tqdm
 
+from kalidar.cli.terminal import overwrite_option
 from kalidar.errors import InputError, KalidarError
 from kalidar.experiments.registry import EXPERIMENTS, find_experiment
 from kalidar.experiments.report import TABLE_FILE, Run
@@ -22,7 +23,7 @@ _LIST = "\b\n" + "\n".join(f"{name:<18}{experiment.summary}" for name, experimen
 )
 @click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="A setting of the experiment.")
 @click.option("--quick", is_flag=True, help="Fewer seeds and cases.")
-@click.option("--overwrite", is_flag=True, help="Replace an earlier report in the folder.")
+@overwrite_option
 def command(
     name: str | None, output: Path | None, assignments: tuple[str, ...], quick: bool, overwrite: bool
 ) -> None:

@@ -43,6 +43,8 @@ class Dispersion(Stateful):
         sums = np.array([total, near @ near / 6, wide @ wide / 6, len(near)])
         if not (total > 0 and sums[2] < 10 * total + 50):  # NaN, or a layer in the window
             return
+        if total > 50 and sums[2] < _NOISE_FREE * total:  # computed, or stuck at one value
+            return
         self._sums = _MEMORY * self._sums + sums
         total, near_variance, wide_variance, gates = self._sums.tolist()
         error = math.sqrt(4 / gates + 2 / total)
@@ -72,7 +74,7 @@ class SaturationWatch(Stateful):
         if len(busy) < _LEAST_BUSY_GATES:
             return
         scatter = (counts[busy - 1] - 2 * counts[busy] + counts[busy + 1]) ** 2 / (6 * counts[busy])
-        smooth = scatter < 9  # the others lie on an edge
+        smooth = (scatter < 9) & (counts[busy - 1] != counts[busy + 1])  # not on an edge, and not stuck
         sums = np.array([smooth.sum(), scatter[smooth].sum(), counts[busy][smooth].sum() / exposure_s])
         self._sums = _MEMORY * self._sums + sums
         gates, total_scatter, total_rate_hz = self._sums.tolist()

@@ -23,7 +23,7 @@ _AIR_CELLS = 4
 _FOG_PEAK_M, _FOG_DEPTH_M, _FOG_LEAST_M = 300.0, 400.0, 45.0
 _PUT_OUT = 1e-3  # of the peak; a detector's own tail is about as bright
 _THICK = 0.015  # 1/sr, integrated; a water cloud that stops the beam gives about 0.03
-_BEYOND_M = 1000.0
+_TAIL_M, _BEYOND_M = 200.0, 1000.0  # a dense cloud's return fades on above the cells that stand out
 
 
 class Clouds(NamedTuple):
@@ -78,7 +78,7 @@ class CloudSearch:
     ) -> bool:
         """Nothing returns from beyond, although clean air would show, or the cloud is too thick for it to."""
         grid = self._grid
-        start = top + 1 + _AIR_CELLS
+        start = top + 1 + grid.cells_in(_TAIL_M)
         stop = min(start + grid.cells_in(_BEYOND_M), grid.count)
         if stop <= start:
             return False

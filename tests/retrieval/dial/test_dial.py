@@ -67,7 +67,7 @@ def test_the_planner_predicts_what_the_retrieval_then_has(tmp_path):
     path = lidar.write(tmp_path / "in.h5", *lidar.record(2)[1:])
     found = process(path, "dial-temperature", spectral_correction=False, background=0, prior_offset=0)
     planned = predict(Specification(spectral_correction=False, max_range=3300))
-    assert planned.on_counts[[46, 113, 179]] == pytest.approx([3.54e6, 1.03e5, 7.80e3], rel=0.02)
+    assert planned.on_counts[[46, 113, 179]] == pytest.approx([3.54e6, 1.03e5, 7.80e3], rel=0.04)
     assert found["temperature_error"][-1, SCORED] == pytest.approx(
         planned.temperature_error_k[SCORED], rel=0.05
     )

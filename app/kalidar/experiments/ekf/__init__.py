@@ -17,7 +17,7 @@ def perform(run: Run) -> Report:
         "Whole-profile extended Kalman filters",
         "Errors are in percent, and medians over seeds. The SNR is 20 log10(P/σ) at both ends.",
     )
-    seeds = [np.random.default_rng(seed) for seed in range(9 if run.quick else 30)]
+    seeds = [np.random.default_rng(seed) for seed in range(30)]
     for part in run.each("Filters", (_white, _constant, _markov)):
         part(report, seeds)
     return report

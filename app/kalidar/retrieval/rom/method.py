@@ -22,7 +22,7 @@ from kalidar.retrieval.rom.sweep import FIRST_SITE, Medium, Prior, sweep
 
 _FIRST_PRIOR = Prior(0.2, 1e-5, 0.0)
 _SUB_IMAGE = 32  # profiles
-_IDENTIFY_AT, _IDENTIFY_EVERY = (4, 12, _SUB_IMAGE), 200
+_IDENTIFY_AT, _IDENTIFY_EVERY = (4, 12, 24), 48
 _PIVOT = 1e-3  # 1/m: the extinction at which the lidar ratio holds, whatever the exponent
 
 SettingsT = TypeVar("SettingsT", bound=RangeTimeSettings)

@@ -1,0 +1,96 @@
+"""The window on recordings."""
+
+import pytest
+from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
+from PySide6.QtGui import QDropEvent
+from PySide6.QtWidgets import QFileDialog
+
+import kalidar
+from kalidar.gui.tools.experiment import ExperimentDialog
+from kalidar.retrieval.registry import METHODS, Needs
+from tests.gui.hands import click, dialog, drawn, type_into
+from tests.recordings import START_S, write_minimal_session
+
+
+@pytest.fixture
+def opened(window, wait, tmp_path):
+    write_minimal_session(tmp_path / "<b>night.h5", 40)
+    files = QMimeData()
+    files.setUrls([QUrl.fromLocalFile(str(tmp_path / "<b>night.h5"))])
+    keys = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
+    window.dropEvent(QDropEvent(QPointF(), Qt.DropAction.CopyAction, files, *keys))
+    wait(lambda: drawn(window) and window.processing.editor)
+    return window
+
+
+def save_through_the_chooser(action, path, window, wait):
+    action.trigger()
+    chooser = dialog(QFileDialog)
+    chooser.filesSelected.emit([str(path)])
+    chooser.reject()
+    wait(lambda: path.exists() and window.tasks.is_idle)
+
+
+def test_a_setting_is_changed_a_method_added_and_the_result_saved_and_exported(opened, wait, tmp_path):
+    processing = opened.processing
+    type_into(processing.editor.settings.editors["lidar_ratio"].line, "35", enter=False)
+    processing.add_product("fernald")
+    click(processing.apply)
+    wait(lambda: opened.tasks.is_idle and len(opened.workspace.plan.jobs) == 2)
+    save_through_the_chooser(opened.menus.save, tmp_path / "saved.h5", opened, wait)
+    products = kalidar.open_session(tmp_path / "saved.h5").products
+    assert (set(products), products["adaptive"].settings["lidar_ratio"]) == (
+        {"adaptive", "fernald"},
+        [[0, 35]],
+    )
+    for suffix, action in opened.menus.exports.items():
+        wait(action.isEnabled)
+        save_through_the_chooser(action, tmp_path / f"export{suffix}", opened, wait)
+
+
+def test_every_elastic_method_has_a_form_and_runs_with_it(opened, wait):
+    methods = [name for name, method in METHODS.items() if method.needs is not Needs.DIAL_PAIR]
+    for method in methods[1:]:
+        opened.processing.add_product(method)
+        wait(lambda method=method: opened.processing.editor and opened.processing.editor.job.method == method)
+    click(opened.processing.apply)
+    wait(lambda: opened.tasks.is_idle and len(opened.board.scene.tracks) == 1 + len(methods))
+    assert not opened.processing.problem.text()
+
+
+def test_playing_stepping_and_seeking(opened, wait):
+    transport, scene = opened.transport, lambda: opened.board.scene
+    transport.slider.setValue(0)
+    transport.forward.trigger()
+    wait(
+        lambda: (
+            opened.board.profile.shown
+            and opened.board.subject.viewpoint.moment_s == pytest.approx(START_S + 10, abs=9)
+        )
+    )
+    transport.play.trigger()
+    wait(lambda: (scene().revealed_s or 0) > START_S + 30)
+    transport.play.trigger()
+    assert transport.play.text() == "Play"
+
+
+@pytest.mark.parametrize("content", [None, b"", b"\x89HDF\r\n\x1a\n\x00\x00", b"%PDF-1.4 \x00\x01"])
+def test_a_bad_file_is_named_and_the_open_one_stays(opened, wait, tmp_path, content):
+    recording = opened.opener.recording
+    if content is not None:
+        (tmp_path / "bad.dat").write_bytes(content)
+    opened.opener.open([tmp_path / "bad.dat"])
+    wait(lambda: "bad.dat" in opened.banner.problem)
+    assert opened.opener.recording is recording
+
+
+def test_an_experiment_runs_from_the_menu(window, wait):
+    entry = next(
+        a for a in window.findChildren(type(window.menus.demo)) if "observability" in a.text().lower()
+    )
+    entry.trigger()
+    experiment = dialog(ExperimentDialog)
+    wait(experiment.run.isEnabled)
+    click(experiment.run)
+    wait(experiment.save.isEnabled)
+    experiment.close()
