@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import Row, print_table
+from benchmarks.timing import SHARED, Row
 from kalidar.atmosphere.beam import Beam
 from kalidar.correction.corrector import Corrector
 from kalidar.engine.clocks import FilterClock
@@ -18,7 +18,7 @@ from kalidar.model.corrections import Corrections
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
+DATA = SHARED / "data"
 FOLDERS = {
     "CL31, CL51": "vaisala_cl",
     "CT25K": "vaisala_ct25k",
@@ -70,7 +70,3 @@ def measure() -> list[Row]:
     }
     pairs["all ceilometers"] = np.concatenate(list(pairs.values()))
     return [compare(*each) for each in pairs.items()]
-
-
-if __name__ == "__main__":
-    print_table(measure())

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 from atmospheric_lidar.licel import LicelFile
 from ceilopyter import read_cl_file
-from timing import Row, best_seconds, print_table
+from timing import SHARED, Row, best_seconds
 
 from kalidar.formats.files import open_files
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
+DATA = SHARED / "data"
 CL31_LOGS = {
     "1200 x 385 gates": "cl31_0a_z1R5mF3s_v02_20150911_060003_60.asc",
     "420 x 1500 gates": "cl31_0a_z1R5mF3s_v02_20150521_090003_21.asc",
@@ -67,7 +67,3 @@ def measure() -> list[Row]:
             compare(f"Licel files, {size}", partial(with_kalidar, paths), "atmospheric-lidar", theirs)
         )
     return rows
-
-
-if __name__ == "__main__":
-    print_table(measure())

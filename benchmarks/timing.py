@@ -3,6 +3,9 @@
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
+
+SHARED = Path(__file__).parents[2] / "shared"  # real recordings and reference scenes, where there are any
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,6 @@ def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
     return min(times)
 
 
-def print_table(rows: Iterable[Row]) -> None:
-    print("| Work | Measured | Target | Met |\n|---|---|---|---|")
+def print_rows(rows: Iterable[Row]) -> None:
     for row in rows:
         print(f"| {row.work} | {row.measured} | {row.target} | {'yes' if row.met else 'NO'} |", flush=True)

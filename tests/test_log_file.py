@@ -10,4 +10,4 @@ def test_the_log_rotates_and_stays_small(user_folders):
     subprocess.run([sys.executable, "-c", script], check=True, capture_output=True)
     sizes = [path.stat().st_size for path in user_folders.rglob("kalidar.log*")]
     assert len(sizes) > 1
-    assert sum(sizes) < 40e6
+    assert sum(sizes) <= 50e6

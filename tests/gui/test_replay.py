@@ -6,7 +6,7 @@ from PySide6.QtGui import QDropEvent
 from PySide6.QtWidgets import QFileDialog
 
 import kalidar
-from kalidar.gui.tools.experiment import ExperimentDialog
+from kalidar.gui.tools.experiment import ExperimentWindow
 from kalidar.retrieval.registry import METHODS, Needs
 from tests.gui.hands import click, dialog, drawn, type_into
 from tests.recordings import START_S, write_minimal_session
@@ -65,13 +65,12 @@ def test_playing_stepping_and_seeking(opened, wait):
     wait(
         lambda: (
             opened.board.profile.shown
-            and opened.board.subject.viewpoint.moment_s == pytest.approx(START_S + 10, abs=9)
+            and opened.board.subject.viewpoint.cursor_s == pytest.approx(START_S + 10, abs=9)
         )
     )
     transport.play.trigger()
+    assert transport.play.text() == "Pause"
     wait(lambda: (scene().revealed_s or 0) > START_S + 30)
-    transport.play.trigger()
-    assert transport.play.text() == "Play"
 
 
 @pytest.mark.parametrize("content", [None, b"", b"\x89HDF\r\n\x1a\n\x00\x00", b"%PDF-1.4 \x00\x01"])
@@ -89,7 +88,7 @@ def test_an_experiment_runs_from_the_menu(window, wait):
         a for a in window.findChildren(type(window.menus.demo)) if "observability" in a.text().lower()
     )
     entry.trigger()
-    experiment = dialog(ExperimentDialog)
+    experiment = dialog(ExperimentWindow)
     wait(experiment.run.isEnabled)
     click(experiment.run)
     wait(experiment.save.isEnabled)

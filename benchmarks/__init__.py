@@ -1,0 +1,1 @@
+"""Kalidar's measured figures. `python -m benchmarks [NAME...]` prints them as a table."""
