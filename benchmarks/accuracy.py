@@ -27,8 +27,9 @@ SKIES = {
 def row(name: str, scores: list[tuple[float, ...]], required: float) -> Row:
     ratio, coverage, band, answered, smoothing = np.transpose(scores)
     measured = (
-        f"RMSE {ratio.min():.2f}-{ratio.max():.2f}; coverage {100 * coverage.min():.1f}-{coverage.max():.1%}, "
-        f"worst km {band.min():.0%}; answered {answered.min():.1%}; smoothed {smoothing.min():.2f}-{smoothing.max():.2f}"
+        f"RMSE {ratio.min():.2f}-{ratio.max():.2f}; "
+        f"coverage {100 * coverage.min():.1f}-{coverage.max():.1%}, worst km {band.min():.0%}; "
+        f"answered {answered.min():.0%}; smoothed {smoothing.min():.2f}-{smoothing.max():.2f}"
     )
     is_true = coverage.min() >= 0.91 and coverage.max() <= 0.98 and band.min() >= 0.85
     met = ratio.max() <= required and is_true and answered.min() >= 0.99 and smoothing.max() <= 0.85

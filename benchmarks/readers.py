@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 from atmospheric_lidar.licel import LicelFile
 from ceilopyter import read_cl_file
-from timing import SHARED, Row, best_seconds
 
+from benchmarks.timing import SHARED, Row, best_seconds
 from kalidar.formats.files import open_files
 
 DATA = SHARED / "data"

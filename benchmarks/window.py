@@ -16,6 +16,7 @@ from benchmarks.feeding import Feeder, idle_engine, scratch_window, wait
 from benchmarks.timing import Row
 from kalidar.model.setup import Setup
 
+LIVE_PROFILES = 3000
 _FIRST_WINDOW = """
 import sys
 from kalidar.cli.main import main
@@ -54,9 +55,9 @@ def live() -> Row:
         wait(lambda: not engine.status().lag_s and window.board.upper_picture.shown)
         window.board.frame_drawn.connect(lambda: frames.append(engine.status().lag_s))
         start = time.perf_counter()
-        feeder.send(3000, 50)
+        feeder.send(LIVE_PROFILES, 50)
         seconds, status, feeder.has_ended = time.perf_counter() - start, engine.status(), True
-    measured = f"{len(frames) / seconds:.0f} frames a second; lag at most {max(frames):.2f} s; {status.skipped} skipped"
+    measured = f"{len(frames) / seconds:.0f} frames a second; lag under {max(frames):.2f} s"
     met = len(frames) >= 20 * seconds and max(frames) < 1 and not status.skipped
     return Row("Live for a minute: 50 profiles a second, 2 x 4000 gates", measured, "20; no backlog", met)
 

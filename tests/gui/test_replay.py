@@ -3,7 +3,7 @@
 import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent
-from PySide6.QtWidgets import QFileDialog
+from PySide6.QtWidgets import QFileDialog, QMenu
 
 import kalidar
 from kalidar.gui.tools.experiment import ExperimentWindow
@@ -84,10 +84,9 @@ def test_a_bad_file_is_named_and_the_open_one_stays(opened, wait, tmp_path, cont
 
 
 def test_an_experiment_runs_from_the_menu(window, wait):
-    entry = next(
-        a for a in window.findChildren(type(window.menus.demo)) if "observability" in a.text().lower()
-    )
-    entry.trigger()
+    menu = next(each for each in window.findChildren(QMenu) if each.title() == "&Experiments")
+    menu.aboutToShow.emit()
+    next(entry for entry in menu.actions() if entry.text().startswith("observability")).trigger()
     experiment = dialog(ExperimentWindow)
     wait(experiment.run.isEnabled)
     click(experiment.run)

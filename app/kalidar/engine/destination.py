@@ -4,6 +4,7 @@ import math
 import re
 import shutil
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
@@ -28,11 +29,11 @@ class Destination:
     prefix: str = "kalidar"
     overwrite: bool = False
 
-    @property
+    @cached_property
     def is_folder(self) -> bool:
         return names_a_folder(self.path)
 
-    @property
+    @cached_property
     def folders(self) -> tuple[Path, Path]:
         return self.path if self.is_folder else self.path.parent, self.fallback or data_folder() / "fallback"
 

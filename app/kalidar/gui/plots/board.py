@@ -1,5 +1,6 @@
 """All the plots together: their layout, their shared viewpoint, and the timer that feeds them."""
 
+from collections import deque
 from dataclasses import dataclass, field
 
 from PySide6.QtCore import Qt, QTimer, Signal
@@ -24,7 +25,7 @@ from kalidar.gui.plots.viewpoint import Viewpoint
 from kalidar.gui.theme import Theme, current_theme
 from kalidar.model.flags import Flag
 
-_FRAME_MS = 33
+_FRAME_MS = 36
 _GAP = "   |   "
 
 
@@ -59,6 +60,7 @@ class Board(QWidget):
             self.rayleigh,
             self.gain,
         ]
+        self._others = deque(self._plots[1:])
         self.footer = Footer(self.options)
         self._lay_out()
         self._connect()
@@ -106,10 +108,13 @@ class Board(QWidget):
         if self.window().isMinimized():
             return
         self.footer.follow(self.subject.viewpoint, self.subject.is_live)
-        self.scene = self._current_scene()
+        before, self.scene = self.scene, self._current_scene()
         self.ticked.emit()
         self.upper_picture.colour_map = self.lower_picture.colour_map = self.options.colour_map
-        for plot in self._plots:
+        # While only the data move, the other plots take turns, which leaves the retrievals their time.
+        is_at_rest = self.scene.is_live and _aim(before) == _aim(self.scene)
+        self._others.rotate()
+        for plot in (self.upper_picture, self._others[0]) if is_at_rest else self._plots:
             if plot.isVisible() and (work := plot.refresh(self.scene)):
                 self._renderer.submit(plot, work, abandon_earlier=not self.scene.is_live)
 
@@ -198,3 +203,7 @@ class Board(QWidget):
         words = Flag.names_in(flags)
         words += ["marked bad"] * any(start <= time_s <= stop for start, stop in self.scene.bad_periods)
         self.footer.show_reading(_GAP.join(parts + [", ".join(words)] * bool(words)))
+
+
+def _aim(scene: Scene) -> object:
+    return scene.upper, scene.lower, scene.time_s, scene.range_m, scene.cursor_s, scene.height_m
