@@ -32,5 +32,6 @@ class AlarmBoard:
             return self._alarms.pop(source, None)
 
     def standing(self) -> tuple[Alarm, ...]:
+        """The laser's first, because it may be a danger; then the oldest."""
         with self._lock:
-            return tuple(self._alarms.values())
+            return tuple(sorted(self._alarms.values(), key=lambda alarm: alarm.source != "laser"))

@@ -62,7 +62,7 @@ class Scene:
         return self.signal + self.background
 
     @property
-    def known(self) -> dict[str, float]:
+    def known(self) -> dict[str, Any]:
         """The settings of a filter that is told the truth."""
         return {
             "modulation_depth": self.depth,

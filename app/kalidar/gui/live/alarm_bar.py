@@ -10,7 +10,7 @@ from kalidar.model.utc import utc_text
 
 
 class AlarmBar(Banner):
-    """One at a time, the oldest first, so that no alarm is acknowledged unread."""
+    """One at a time, so that no alarm is acknowledged unread."""
 
     def __init__(self) -> None:
         super().__init__("Acknowledge")

@@ -14,8 +14,8 @@ from kalidar.atmosphere import oxygen
 from kalidar.atmosphere.air import standard_air
 from kalidar.gui.plots.axes import ValueAxis
 from kalidar.gui.plots.plot import show_span, style_axis
-from kalidar.gui.theme import Theme, Tone, current_theme
-from kalidar.gui.widgets.labels import plain_label, tooltip
+from kalidar.gui.theme import Theme, Tone, current_theme, set_tone
+from kalidar.gui.widgets.labels import ElidedLabel, plain_label, tooltip
 from kalidar.model.arrays import Floats
 from kalidar.station.state import Detuning
 from kalidar.station.tables import Line
@@ -51,7 +51,10 @@ class SmallPlot(QWidget):
         self.pane.layout.setContentsMargins(0, 6, 10, 0)
         self._legend = {line: plain_label(text) for line, text in _LEGEND.items()}
         heading = QHBoxLayout()
-        heading.addWidget(plain_label(caption, Tone.MUTED), 1)
+        title = ElidedLabel()
+        title.setText(caption)
+        set_tone(title, Tone.MUTED)
+        heading.addWidget(title, 1)
         for label in self._legend.values():
             heading.addWidget(label)
         heading.setSpacing(6)
@@ -85,7 +88,7 @@ class SmallPlot(QWidget):
 class OxygenLinePlot(SmallPlot):
     def __init__(self, altitude_m: float) -> None:
         super().__init__(
-            "O₂ line: 1/km against pm",
+            "O₂ line, 1/km by pm",
             "Absorption in 1/km, in standard air 1 km above the lidar, against the distance in pm from the "
             "line's centre. Dashed lines are the targets; symbols are the measured wavelengths.",
         )
@@ -142,7 +145,7 @@ class OxygenLinePlot(SmallPlot):
 class DetuningPlot(SmallPlot):
     def __init__(self) -> None:
         super().__init__(
-            "Detuning: pm against min",
+            "Detuning, pm by min",
             "Measured minus target wavelength in pm, over the last five minutes. The band is the tolerance.",
         )
         self.band = self.add_item(

@@ -34,6 +34,7 @@ class Picture:
     scale: Scale  # in the shown unit
     indices: Numbers  # (cells, columns), into the colour table
     hatch: Numbers | None  # 1 on the lines that mark "prior only"
+    unlocked: tuple[tuple[float, float], ...]  # spans of time
     cloud_base: Line | None  # km
     boundary_layer: Line | None
 
@@ -72,7 +73,8 @@ class Painter:
         if features and not marks:
             marks = self._feature_framer.frame(features, [], replace(view, range_m=(0.0, 0.0)), check)
         lines = [_feature_line(marks, name) for name in ("cloud_base", "boundary_layer_height")]
-        return Picture(Layer(track.id, variable), quantity, frame, scale, indices, _hatch(frame), *lines)
+        layer = Layer(track.id, variable)
+        return Picture(layer, quantity, frame, scale, indices, _hatch(frame), _unlocked(frame), *lines)
 
     def _steady_scale(self, track: Track, variable: str, frame: Frame, log: bool | None) -> Scale:
         values = frame.values[variable]
@@ -100,6 +102,12 @@ def _hatch(frame: Frame) -> Numbers | None:
     prior_only = np.repeat(prior_only, max(round(prior_only.shape[1] / 4 / len(prior_only)), 1), axis=0)
     rows, columns = (np.arange(size, dtype=np.int16) for size in prior_only.shape)
     return (prior_only & ((columns - rows[:, np.newaxis]) % _HATCH_PERIOD < 2)).astype(np.uint8)
+
+
+def _unlocked(frame: Frame) -> tuple[tuple[float, float], ...]:
+    columns = (frame.flags[:, :: max(frame.flags.shape[1] // 8, 1)] & Flag.UNLOCKED.bit).any(axis=1)
+    changes = np.flatnonzero(np.diff(columns, prepend=False, append=False))
+    return tuple(map(tuple, frame.time_edges_s[changes].reshape(-1, 2).tolist()))
 
 
 def _feature_line(frame: Frame | None, name: str) -> Line | None:

@@ -46,6 +46,7 @@ class RangeTimePlot(Plot):
         self.view = pane.vb
         self.view.sigRangeChangedManually.connect(self._zoomed)
         self.bar = ColourBar(pane)
+        self._unlocked = Stripes(self.view)
         self.image, self._hatch = IndexedImage(self.view), IndexedImage(self.view)
         self._boundary_layer = BandedLine(self.view)
         self._boundary_layer.set_look(_BOUNDARY_LAYER, outlined=True)
@@ -60,6 +61,7 @@ class RangeTimePlot(Plot):
     def restyle(self, theme: Theme) -> None:
         super().restyle(theme)
         style_axis(self.bar.axis, theme)
+        self._unlocked.set_look(theme.warning, 255, hatched=True)
         self._bad.set_look(theme.danger, 200, hatched=True)
         self._veil.set_look(theme.surface, 225)
         self._cursor.setPen(pg.mkPen(theme.warning))
@@ -97,6 +99,7 @@ class RangeTimePlot(Plot):
         self._cloud_base.set_line(result.cloud_base if result else None)
         self._boundary_layer.set_line(result.boundary_layer if result else None)
         self.picker.legend.set_entries(_legend(result) if result else [])
+        self._unlocked.set_spans(result.unlocked if result else ())
         self._hatch.setVisible(result is not None and result.hatch is not None)
         if result is None:
             self.image.clear()
@@ -147,6 +150,7 @@ def _legend(picture: Picture) -> list[tuple[str, str, str]]:
     entries = [
         (picture.cloud_base, (_CLOUD_BASE, "▪", "cloud base")),
         (picture.boundary_layer, (theme.plain, "━", "boundary layer")),
+        (picture.unlocked or None, (theme.warning, "▨", "unlocked")),
         (picture.hatch, (theme.muted, "▨", "prior only")),
     ]
     return [entry for drawn, entry in entries if drawn is not None]

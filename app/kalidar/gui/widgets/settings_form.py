@@ -17,7 +17,7 @@ from kalidar.model.settings import Settings
 SettingsT = TypeVar("SettingsT", bound=Settings)
 
 _LIMIT_WORDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
-_ACRONYMS = {"snr": "SNR", "pmt": "PMT", "utc": "UTC"}
+_ACRONYMS = {"snr": "SNR", "pmt": "PMT", "utc": "UTC", "qswitch": "Q-switch"}
 
 
 class SettingsForm(QWidget, Generic[SettingsT]):
@@ -123,7 +123,7 @@ def _extra(field: FieldInfo, name: str) -> Any:
 
 
 def _title(key: str, unit: str) -> str:
-    words = key.removesuffix(f"_{unit.lower()}").split("_")
+    words = key.removesuffix(f"_{unit.lower().replace('µ', 'u').replace('/', '_per_')}").split("_")
     text = " ".join(_ACRONYMS.get(word, word) for word in words)
     return text[0].upper() + text[1:]
 
