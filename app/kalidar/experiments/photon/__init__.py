@@ -1,6 +1,7 @@
 """Filtering of photon counts in time (Isakova and Igonin, 1994)."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -112,7 +113,7 @@ def _mean(report: Report, name: str, record: Record) -> None:
 
 
 def _drift(report: Report, seeds: int) -> None:
-    forgetting = _MEDIUM.known | {"memory": 1000.0}
+    forgetting: dict[str, Any] = _MEDIUM.known | {"memory": 1000.0}
     step = np.where(np.arange(_BINS) < _BINS // 2, 1.0, 0.5)
     mean = _MEDIUM.record(_BINS, seeds, trend=step).retrieve(**forgetting)["mean"][_BINS // 2 :].mean(axis=1)
     delay = int(np.argmax(mean < _MEDIUM.mean - 0.63 * _MEDIUM.signal / 2))

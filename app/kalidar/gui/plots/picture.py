@@ -107,7 +107,7 @@ def _hatch(frame: Frame) -> Numbers | None:
 def _unlocked(frame: Frame) -> tuple[tuple[float, float], ...]:
     columns = (frame.flags[:, :: max(frame.flags.shape[1] // 8, 1)] & Flag.UNLOCKED.bit).any(axis=1)
     changes = np.flatnonzero(np.diff(columns, prepend=False, append=False))
-    return tuple(map(tuple, frame.time_edges_s[changes].reshape(-1, 2).tolist()))
+    return tuple((start, stop) for start, stop in frame.time_edges_s[changes].reshape(-1, 2).tolist())
 
 
 def _feature_line(frame: Frame | None, name: str) -> Line | None:
