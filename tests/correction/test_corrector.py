@@ -52,6 +52,18 @@ def test_the_background_is_not_taken_from_gates_that_still_hold_signal():
     assert np.mean([signal.background for signal in signals]) == pytest.approx(SKY, rel=0.05)
 
 
+@pytest.mark.parametrize("strength", [1, 1e3, 1e6])
+def test_the_curvature_of_a_bright_return_does_not_pass_for_noise(strength):
+    beam = Beam(Channel("near", 532.0, Mode.PHOTON_COUNTING, RANGE_M[20:220]))
+    rows = np.random.default_rng(0).poisson(SHOTS * strength * LIGHT[20:220], (20, 200))
+    signal = corrected(beam, rows, background=0)[-1]
+    assert (signal.noise_gain[0], signal.noise_correlation) == (1 / SHOTS, 0)
+
+
+def test_photons_that_count_twice_widen_the_noise():
+    assert_recovers(corrected(COUNTER, 2 * counts((LIGHT + SKY) / 2)), LIGHT)
+
+
 def test_negative_samples_are_kept():
     signals = corrected(COUNTER, counts(LIGHT + 1))
     assert 0.3 < np.mean(signals[-1].power[-300:] < 0) < 0.6

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from kalidar.correction.background import Background
 from kalidar.model.arrays import Floats
 from kalidar.model.state import Stateful
 
@@ -11,6 +12,7 @@ _MEMORY = 0.97
 _SIGNIFICANT = 4.5  # standard errors
 _NOISE_FREE = 0.1  # counts more even than this are computed, not measured
 _FAINT_COUNTS = 20
+_QUIET_SNR = 30.0
 _MOST_GATES = 4000
 _BUSY_HZ = (60e6, 300e6)  # where real counters lose counts, and the most that any delivers
 _LEAST_BUSY_GATES = 24
@@ -29,11 +31,17 @@ class Dispersion(Stateful):
         self._sums = np.zeros(4)
         self.factor, self.correlation = 1.0, 0.0
 
-    def add(self, counts: Floats, variance: Floats, clear: slice) -> None:
-        """`variance` is what an ideal counter would give; `clear` is a stretch free of layers."""
+    def add(self, counts: Floats, variance: Floats, background: Background) -> None:
+        """`variance` is what an ideal counter would give."""
+        clear = background.clear
         # A dark sky leaves the clear stretch empty. In faint gates no layer can pass for noise either.
         bright = np.flatnonzero(counts[: clear.stop] > _FAINT_COUNTS)
         start = min(clear.start, bright[-1] + 8 if len(bright) else 0)
+        # Where the return is far above its noise, its own curvature would pass for noise.
+        strong = np.flatnonzero(
+            (counts - background.level)[: clear.stop] > _QUIET_SNR * np.sqrt(counts[: clear.stop])
+        )
+        start = max(start, strong[-1] + 1 if len(strong) else 0)
         counts, variance = (values[start : clear.stop][:_MOST_GATES] for values in (counts, variance))
         if len(counts) < 16:
             return

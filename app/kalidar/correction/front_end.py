@@ -78,7 +78,7 @@ class Counter(FrontEnd):
         background = self._background(self._fit, values, excess * far_own, excess, 20 * least)
         if study:
             ideal = raw if live is None else raw * live**2
-            dispersion.add(raw, ideal, background.clear)
+            dispersion.add(raw, ideal, background)
 
         gain = np.full(len(values), dispersion.factor / shots)
         if live is not None:
