@@ -18,6 +18,7 @@ from kalidar.model.arrays import Floats
 
 _DELIMITERS = (";", "\t", "|", None, ",")  # None is any run of blanks; the first wins a tie
 _COMMENT_MARKS = "#%!"
+_DATE = re.compile(r"\d{4}[-/.]\d\d[-/.]\d\d|\d\d?[-/.]\d\d?[-/.]\d{4}")
 _SAMPLED_LINES = 120
 _Item = TypeVar("_Item")
 
@@ -183,6 +184,8 @@ def _heading_row(line: str, delimiter: str | None, width: int) -> list[str] | No
     if delimiter in (None, "\t"):  # names of several words, and units that stand apart
         attempts += [_split(re.sub(r"\s+(?=[(\[])", "", line), None), re.split(r"\s{2,}|\t", line.strip())]
     for row in attempts:
+        if _DATE.search(row[0]):  # a title: dates may head signal columns, but never the first
+            continue
         if len(row) == width - 1 and delimiter and width > 3 and all(row):
             row = ["", *row]  # R leaves its row names without a heading
         # A spreadsheet pads a title with empty cells, and leaves the heading of row numbers empty.
