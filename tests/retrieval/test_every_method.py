@@ -70,6 +70,15 @@ def test_a_restored_method_goes_on_exactly_and_earlier_answers_stay_as_they_were
         )
 
 
+def test_its_quantities_are_stored_with_an_answer_and_without(method):
+    chain, profiles = chain_and_profiles(method)
+    blank = through(chain, [spoiled(profiles[0], lambda s: 0 * s)])[0]
+    answered = through(chain, profiles[:20])[-1]
+    for name in METHODS[method].quantities:
+        assert np.isnan([blank.per_gate[name], blank.per_gate[f"{name}_error"]]).all()
+        assert np.isfinite(answered.per_gate[name] + answered.per_gate[f"{name}_error"]).any()
+
+
 def test_nasty_profiles_neither_crash_it_nor_spoil_what_follows(method):
     chain, profiles = chain_and_profiles(method)
     gates = np.arange(len(next(iter(profiles[0].traces.values())).signal))

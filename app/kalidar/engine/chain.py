@@ -37,10 +37,11 @@ class Chain:
         retrieval = method.load()
         self.retrieval = retrieval(retrieval.settings_type.parse(job.settings), *beams)
         self._features = FeatureFinder(beams[0]) if method.needs is Needs.ELASTIC else None
+        self._promised = [name + part for name in method.quantities for part in ("", "_error")]
 
     def step(self, profile: Profile) -> Estimate:
         signals = self._correct(profile)
-        return self._annotated(signals[0], self.retrieval.step(*signals)) if signals else _no_data()
+        return self._annotated(signals[0], self.retrieval.step(*signals)) if signals else self._no_data()
 
     def smooth(self, profiles: Iterable[Profile]) -> Iterator[Estimate]:
         """One estimate for each profile, in order."""
@@ -56,10 +57,10 @@ class Chain:
         answered = 0
         for estimate in self.retrieval.smooth(usable()):
             row, signal = waiting.popleft()
-            yield from (_no_data() for _ in range(answered, row))
+            yield from (self._no_data() for _ in range(answered, row))
             yield self._annotated(signal, estimate)
             answered = row + 1
-        yield from (_no_data() for _ in range(answered, next(rows_read)))
+        yield from (self._no_data() for _ in range(answered, next(rows_read)))
 
     def snapshot(self) -> State:
         parts = self._parts().items()
@@ -99,8 +100,14 @@ class Chain:
     def _annotated(self, signal: Signal, estimate: Estimate) -> Estimate:
         if self._features:
             self._features.annotate(signal, estimate)
+        return self._filled(estimate)
+
+    def _no_data(self) -> Estimate:
+        return self._filled(Estimate.unanswered(1, Flag.NO_DATA, "the channel gave no usable data"))
+
+    def _filled(self, estimate: Estimate) -> Estimate:
+        """Scripts find a method's quantities, as NaN, even in a product that never had an answer."""
+        for name in self._promised:
+            if name not in estimate.per_gate:
+                estimate.per_gate[name] = np.full(len(estimate.flags), np.nan)
         return estimate
-
-
-def _no_data() -> Estimate:
-    return Estimate.unanswered(1, Flag.NO_DATA, "the channel gave no usable data")

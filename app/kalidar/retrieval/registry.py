@@ -24,6 +24,7 @@ class Method:
     location: str  # module within this package, and class
     needs: Needs
     summary: str
+    quantities: tuple[str, ...] = ("backscatter", "extinction")  # stored even if never answered
 
     def load(self) -> type[Retrieval[Any]]:
         module, name = self.location.split(":")
@@ -49,10 +50,16 @@ METHODS = {
     "rom-forward": Method("rom.method:RomForward", _ELASTIC, "Range-time filter, outward"),
     "rom-backward": Method("rom.method:RomBackward", _ELASTIC, "Range-time filter, inward"),
     "particle": Method("rom.particle:Particle", _ELASTIC, "Range-time particle filter"),
-    "photon": Method("photon.method:Photon", _COUNTS, "Photon intensity in every gate"),
-    "dial-temperature": Method("dial.temperature:DialTemperature", _DIAL, "Temperature from O2 absorption"),
-    "dial-gas": Method("dial.gas:DialGas", _DIAL, "Number density of an absorbing gas"),
-    "dial-classical": Method("dial.classical:DialClassical", _DIAL, "Temperature from the log-ratio slope"),
+    "photon": Method(
+        "photon.method:Photon", _COUNTS, "Photon intensity in every gate", ("intensity", "mean")
+    ),
+    "dial-temperature": Method(
+        "dial.temperature:DialTemperature", _DIAL, "Temperature from O2 absorption", ("temperature",)
+    ),
+    "dial-gas": Method("dial.gas:DialGas", _DIAL, "Number density of an absorbing gas", ("number_density",)),
+    "dial-classical": Method(
+        "dial.classical:DialClassical", _DIAL, "Temperature from the log-ratio slope", ("temperature",)
+    ),
 }
 
 

@@ -41,7 +41,7 @@ class ProductWriter:
         )
 
     def add(self, row: int, estimate: Estimate) -> None:
-        if estimate.per_gate:
+        if len(estimate.flags) > 1 or estimate.has_answer:
             self._flag_curtain(len(estimate.flags)).put(row, estimate.flags)
         else:
             self._unanswered.put(row, estimate.flags[0])
