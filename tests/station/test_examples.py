@@ -15,12 +15,14 @@ ONE_SEED = {
     "channels": {"offline": {"memory": None}},
     "wavelength": {"off_nm": 768.33},
 }
+# The virtual receiver's peak of 220 mV, over 4.5e-6/(m sr) at 150 m with an overlap of 0.63.
+CALIBRATED = {"retrievals": {"adaptive": {"calibration": 220 / (4.5e-6 * 0.63 / 150**2)}}}
 STATIONS = {
     "elastic": ("elastic-licel", {}, "adaptive/backscatter"),
     "two seeds": ("o2-dial", {}, "dial-temperature/temperature"),
     "one seed": ("o2-dial", ONE_SEED, "dial-temperature/temperature"),
     "scaler": ("photon-counter-sr430", {}, "adaptive/backscatter"),
-    "oscilloscope": ("oscilloscope", {}, "adaptive/backscatter"),
+    "oscilloscope": ("oscilloscope", CALIBRATED, "adaptive/backscatter"),
     "streaming": ("ceilometer-cl31", {}, "adaptive/backscatter"),
     "polled": ("ceilometer-cl31", {"ceilometer": {"poll_interval": 0.1}}, "adaptive/backscatter"),
 }
