@@ -56,7 +56,7 @@ class Transport(QWidget):
         self._timeline, self._viewpoint = timeline, viewpoint
         if viewpoint.is_playing:
             self._advance(elapsed_s * _SPEEDS[self.speed.currentIndex()])
-        self.play.setText("Pause" if viewpoint.is_playing else "Play")
+        self._label_play()
         self.slider.blockSignals(True)
         self.slider.setRange(0, len(timeline) - 1)
         self.slider.setPageStep(max(len(timeline) // 20, 1))
@@ -85,6 +85,10 @@ class Transport(QWidget):
             self._viewpoint.is_playing = not self._viewpoint.is_playing
             if self._viewpoint.is_playing and self._position() == len(self._timeline) - 1:
                 self._viewpoint.cursor_s = float(self._timeline.start_s[0])
+            self._label_play()
+
+    def _label_play(self) -> None:
+        self.play.setText("Pause" if self._viewpoint.is_playing else "Play")
 
     def _advance(self, by_s: float) -> None:
         """Gaps are jumped."""
