@@ -72,7 +72,6 @@ def test_hvps_ramps_and_trips_the_supply():
     emulator = CaenEmulator(clock)
     with TerminalServer(emulator) as server:
         caen = Caen(port=server.port, baudrate=9600, timeout=2)
-        caen.connect()
         channel = caen.module(0).channel(1)
         channel.rup, channel.vset = 100, 850
         channel.turn_on()
