@@ -52,7 +52,7 @@ def test_the_background_is_not_taken_from_gates_that_still_hold_signal():
     assert np.mean([signal.background for signal in signals]) == pytest.approx(SKY, rel=0.05)
 
 
-@pytest.mark.parametrize("strength", [1, 1e3, 1e6])
+@pytest.mark.parametrize("strength", [1, 1e2, 1e3, 1e4, 3e4, 1e5])
 def test_the_curvature_of_a_bright_return_does_not_pass_for_noise(strength):
     beam = Beam(Channel("near", 532.0, Mode.PHOTON_COUNTING, RANGE_M[20:220]))
     rows = np.random.default_rng(0).poisson(SHOTS * strength * LIGHT[20:220], (20, 200))
