@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kalidar.atmosphere.cloud import faintest_cloud
 from kalidar.compiled import compiled
 from kalidar.features.cells import Cells, Grid, widening
 from kalidar.model.arrays import Floats, Mask, Numbers
 
-# The particle backscatter, 1/(m sr), that aerosol seldom reaches, by height above the lidar.
-_HEIGHTS_M, _FAINTEST = (3e3, 5e3, 8e3), (2e-5, 8e-6, 2e-6)
 _HALF_WIDTHS = (0, 2, 8)  # cells; the wider means find faint ice cloud
 _SIGNIFICANT = 5.0
 _CONTRAST = 2.0
@@ -35,7 +34,7 @@ class Clouds(NamedTuple):
 class CloudSearch:
     def __init__(self, grid: Grid, calibrated: bool) -> None:
         self._grid, self._calibrated = grid, calibrated
-        self._faintest = np.exp(np.interp(grid.height_m, _HEIGHTS_M, np.log(_FAINTEST)))
+        self._faintest = faintest_cloud(grid.height_m)
         # High clouds begin more gradually, so the air to compare with lies farther below their peak.
         self._reach = ((300.0 + 0.1 * np.abs(grid.height_m)) / grid.width_m).astype(np.int64) + _AIR_CELLS
         self._fog_cells = grid.cells_in(_FOG_PEAK_M), grid.cells_in(_FOG_DEPTH_M), grid.cells_in(_FOG_LEAST_M)

@@ -75,11 +75,12 @@ class Sky:
     def signals(self):
         return self.observe(self.backscatter)
 
-    def observe(self, backscatter):
+    def observe(self, backscatter, extinction=None):
         """One signal per row of particle backscatter. The power is in counts."""
         rng, beam, rows = np.random.default_rng(self.seed + 1000), self.beam, len(backscatter)
         ratio = 1 + backscatter / beam.molecular_backscatter
-        transmission = np.exp(-2 * path_integral(LIDAR_RATIO * backscatter, beam.range_m))
+        extinction = LIDAR_RATIO * backscatter if extinction is None else extinction
+        transmission = np.exp(-2 * path_integral(extinction, beam.range_m))
         energy = 1 + self.drift * np.sin(np.arange(rows) / 60) + self.jitter * rng.normal(size=rows)
         expected = self.constant * energy[:, None] * beam.molecular_power * ratio * transmission
         sky = self.background * self.gate_m / 15

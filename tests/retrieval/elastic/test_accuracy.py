@@ -48,6 +48,21 @@ def test_a_cloud_comes_and_goes_within_two_profiles_and_leaves_no_ghost():
     assert np.abs(share[131:]).max() < 0.05
 
 
+@pytest.mark.parametrize("method", ["adaptive", "fernald"])
+@pytest.mark.parametrize("cloud_ratio", [18, 50])
+def test_a_cloud_with_another_lidar_ratio_does_not_spoil_the_air_below_it(method, cloud_ratio):
+    sky = Sky(profiles=120, strength=6000)
+    cover = np.clip((np.arange(120) - 80) / 10, 0, 1)[:, None]
+    cloud = 6e-5 * cover * np.exp(-0.5 * ((sky.beam.range_m - 6500) / 60) ** 2)
+    signals = sky.observe(sky.backscatter + cloud, 50 * sky.backscatter + cloud_ratio * cloud)
+    estimates, mixed_layer = sky.retrieve(method, signals)[100:], slice(20, 40)
+    found = stack(estimates, "backscatter")[:, mixed_layer].mean()
+    assert found == pytest.approx(sky.backscatter[100:, mixed_layer].mean(), rel=0.04)
+    forward = np.array([each.flags & Flag.FORWARD.bit != 0 for each in estimates])
+    assert forward[:, mixed_layer].mean() == pytest.approx(float(cloud_ratio != 50), abs=0.1)
+    assert not forward[:, 450:].any()
+
+
 def test_live_answers_do_not_depend_on_later_profiles(tmp_path):
     from tests.recordings import write_minimal_session
 

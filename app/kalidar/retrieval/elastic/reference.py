@@ -85,7 +85,7 @@ class ReferenceSearch(Stateful):
             per_block = self._blocks(self._path.weight) * self._block_gates
             loss = np.cumsum(per_block * np.where(np.isfinite(value), value, latest))
             decay = self._path.decay[middles]
-            margin = decay * (2 * error + _UNSEEN_PARTICLES * level)
+            margin = decay * (2 * error + _UNSEEN_PARTICLES * level + self._lasting_error()[: len(level)])
             limit = decay * level + loss[_WINDOW_BLOCKS // 2 - 1 :][: len(level)] + margin
         clean &= self._path.range_m[self._starts[: len(level)]] >= _LOWEST_M
         if not clean.any():
@@ -93,6 +93,11 @@ class ReferenceSearch(Stateful):
         best, current = int(np.argmin(np.where(clean, limit, np.inf))), self._first_block
         if current < 0 or not clean[current] or limit[best] < limit[current] - 0.5 * margin[current]:
             self._first_block = best
+
+    def _lasting_error(self) -> Floats:
+        """One profile's background error. Thin cloud biases that fit alike in all, so no mean removes it."""
+        one_profile = np.sqrt(2 * self._sums[3] / self._sums[0]) * self._blocks(self._path.per_power)
+        return one_profile[_WINDOW_BLOCKS // 2 :]
 
     def _fit_every_window(self, value: Floats) -> tuple[Floats, Floats, np.ndarray]:
         """Level, its error, and whether it looks like clean air, for the window that starts at each block."""

@@ -3,10 +3,12 @@
 import math
 
 from kalidar.atmosphere.beam import Beam
+from kalidar.atmosphere.cloud import faintest_cloud
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
 from kalidar.model.setup import Mode
 from kalidar.model.state import Stateful
+from kalidar.retrieval.elastic.fitted_constant import FittedConstant
 from kalidar.retrieval.elastic.inversion import AT_THE_LIDAR, Anchor, Filtered, invert
 from kalidar.retrieval.elastic.path import Path, Ratio
 from kalidar.retrieval.elastic.rayleigh_fit import Fit, Window
@@ -15,11 +17,10 @@ from kalidar.retrieval.elastic.settings import InversionSettings
 
 CLOUDED_MISFIT = 10.0  # a window this far from the molecular shape has a layer in it
 _SOUND_SNR, _USABLE_SNR, _LAST_RESORT_SNR = 10.0, 3.0, 1.0
-_CLOUD_BACKSCATTER = 2e-5  # 1/(m sr); beyond a cloud the assumed lidar ratio spoils the system constant
-_STALE_S = 6 * 3600.0
 _CEILOMETER_NM = 800.0  # beyond this, clean air returns too little to better a factory calibration
 
 _FORWARD = "no clear-air reference: integrated forward from the system constant"
+_BELOW_CLOUD = "a cloud does not have the assumed lidar ratio: integrated forward up to its base"
 _WEAK = "the reference window is noisy or not free of particles"
 _UNCALIBRATED = "no clear-air reference and no system constant yet: set reference or calibration"
 
@@ -27,10 +28,11 @@ _UNCALIBRATED = "no clear-air reference and no system constant yet: set referenc
 class Solver(Stateful):
     """Solves from the Rayleigh fit where there is one, and else forward from the system constant.
 
-    That constant is the given one; else 1 for attenuated backscatter; else that of the latest sound fit.
+    That constant is the given one; else 1 for attenuated backscatter; else that of the latest sound fits.
+    A cloud with another lidar ratio spoils the backward solution below it, so that part too goes forward.
     """
 
-    carried = ("_search", "_fitted_constant", "_fitted_variance", "_fitted_time_s")
+    carried = ("_search", "_fitted")
 
     def __init__(self, settings: InversionSettings, beam: Beam) -> None:
         self.path = Path(settings, beam)
@@ -41,7 +43,8 @@ class Solver(Stateful):
         ceilometer = calibrated and beam.channel.wavelength_nm > _CEILOMETER_NM
         searches = not (settings.reference or settings.calibration or ceilometer)
         self._search = ReferenceSearch(self.path) if searches else None
-        self._fitted_constant = self._fitted_variance = self._fitted_time_s = math.nan
+        self._fitted = FittedConstant()
+        self._faintest_cloud = faintest_cloud(beam.height_m[: self.path.gates])
 
     def find_window(self, ratio: Ratio) -> Window | None:
         """The reference window. Call it once per profile, with that profile's own ratio."""
@@ -51,30 +54,23 @@ class Solver(Stateful):
         return self._search.window
 
     def solve(self, time_s: float, ratio: Filtered, window: Window | None, fit: Fit | None) -> Estimate:
-        forward = self._forward_anchor(time_s)
         if window and fit:
             snr = fit.level / math.sqrt(fit.variance)
             usable = snr > _USABLE_SNR and fit.misfit < CLOUDED_MISFIT
-            if usable or (forward is None and snr > _LAST_RESORT_SNR):
+            if usable or (snr > _LAST_RESORT_SNR and self._forward_anchor(time_s) is None):
                 return self._from_reference(time_s, ratio, window, fit, weak=not usable or snr < _SOUND_SNR)
+        forward = self._forward_anchor(time_s)
         if forward is None:
             return Estimate.unanswered(self.path.gates, Flag.WEAK_REFERENCE, _UNCALIBRATED)
         estimate = invert(self.path, ratio, forward, self._uncertainty)
-        estimate.per_profile = {
-            "calibration": forward.level,
-            "calibration_error": math.sqrt(forward.variance),
-        }
+        estimate.per_profile = _calibration(forward.level, forward.variance)
         estimate.notice = _FORWARD
         return estimate
 
     def _forward_anchor(self, time_s: float) -> Anchor | None:
         if self._constant:
             return Anchor(AT_THE_LIDAR, self._constant, 0.0, int(Flag.FORWARD))
-        if math.isnan(self._fitted_constant):
-            return None
-        stale = abs(time_s - self._fitted_time_s) > _STALE_S
-        flags = Flag.FORWARD | (Flag.WEAK_REFERENCE if stale else 0)
-        return Anchor(AT_THE_LIDAR, self._fitted_constant, self._fitted_variance, flags)
+        return self._fitted.anchor(time_s)
 
     def _from_reference(
         self, time_s: float, ratio: Filtered, window: Window, fit: Fit, weak: bool
@@ -84,16 +80,31 @@ class Solver(Stateful):
         estimate = invert(path, ratio, anchor, self._uncertainty)
         decay = float(path.decay[gate])
         constant, variance = fit.level * decay + path.loss_to(gate, ratio.value), fit.variance * decay**2
-        estimate.per_profile = {
-            "calibration": constant,
-            "calibration_error": math.sqrt(variance),
+        cloud = self._lowest_cloud(estimate, gate)
+        if weak:
+            estimate.notice = _WEAK
+        else:
+            self._fitted.add(constant, variance, time_s, through_cloud=cloud is not None)
+        if cloud and (clear := self._fitted.contradicting(constant, variance, time_s)):
+            _replace_below(cloud, estimate, invert(path, ratio, clear, self._uncertainty))
+            constant, variance, estimate.notice = clear.level, clear.variance, _BELOW_CLOUD
+        estimate.per_profile = _calibration(constant, variance) | {
             "reference_bottom": float(path.range_m[window.start]),
             "reference_top": float(path.range_m[window.stop - 1]),
         }
-        if weak:
-            estimate.notice = _WEAK
-        elif math.isnan(self._fitted_constant) or not (
-            (estimate.per_gate["backscatter"][:gate] > _CLOUD_BACKSCATTER).any()
-        ):
-            self._fitted_constant, self._fitted_variance, self._fitted_time_s = constant, variance, time_s
         return estimate
+
+    def _lowest_cloud(self, estimate: Estimate, stop: int) -> int | None:
+        value, error = (estimate.per_gate[name][:stop] for name in ("backscatter", "backscatter_error"))
+        cloudy = value - 3 * error > self._faintest_cloud[:stop]
+        return int(cloudy.argmax()) if cloudy.any() else None
+
+
+def _calibration(constant: float, variance: float) -> dict[str, float]:
+    return {"calibration": constant, "calibration_error": math.sqrt(variance)}
+
+
+def _replace_below(gate: int, estimate: Estimate, other: Estimate) -> None:
+    estimate.flags[:gate] = other.flags[:gate]
+    for name, values in other.per_gate.items():
+        estimate.per_gate[name][:gate] = values[:gate]
