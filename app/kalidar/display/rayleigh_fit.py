@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kalidar.atmosphere.beam import Beam
-from kalidar.display.frame import View, frame_of
+from kalidar.correction.background import BackgroundFit
+from kalidar.correction.blocks import Blocks
 from kalidar.display.lines import Line
 from kalidar.display.track import SIGNAL, Track
 from kalidar.model.arrays import Floats
@@ -36,13 +37,20 @@ class RayleighFit:
 
 def rayleigh_fit(signal: Track, beam: Beam, position: int, top_m: float) -> RayleighFit:
     """From the mean of the profiles up to a place in the timeline. Raises InputError without a wavelength."""
-    timeline = signal.timeline
-    start_s = timeline.start_s[max(position - PROFILES_AVERAGED + 1, 0)]
-    view = View((start_s, timeline.stop_s[position]), (0.0, top_m), 2 * PROFILES_AVERAGED, _CELLS)
-    frame = frame_of(signal, [SIGNAL], view)
-    wanted = (frame.time_s >= start_s) & (frame.time_s <= timeline.start_s[position])
-    values = np.ma.masked_invalid(frame.values[SIGNAL][wanted if wanted.any() else slice(None)])
-    range_m = (frame.range_edges_m[:-1] + frame.range_edges_m[1:]) / 2
-    mean = values.mean(axis=0).filled(np.nan) * signal.quantity(SIGNAL).shown_scale
-    clean_air = np.interp(range_m, beam.range_m, beam.molecular_backscatter * beam.molecular_transmission)
-    return RayleighFit(Line(range_m, mean), clean_air)
+    rows = signal.timeline.rows[max(position - PROFILES_AVERAGED + 1, 0) : position + 1]
+    mean = np.ma.masked_invalid(signal.read(SIGNAL, rows, slice(None))).mean(axis=0).filled(np.nan)
+    if not signal.channel.mode.is_range_corrected:
+        mean = mean - _leftover_background(mean, beam) * beam.range_m**2
+    cells = Blocks.even(0, max(int(np.searchsorted(beam.range_m, top_m, side="right")), 1), _CELLS)
+    line = Line(cells.mean(beam.range_m), cells.mean_of_known(mean) * signal.quantity(SIGNAL).shown_scale)
+    return RayleighFit(line, cells.mean(beam.molecular_backscatter * beam.molecular_transmission))
+
+
+def _leftover_background(range_corrected: Floats, beam: Beam) -> float:
+    """Pictures subtract the far gates' mean, and with it the very return that a high window is fitted to."""
+    power = range_corrected / np.where(beam.range_m > 0, beam.range_m, np.nan) ** 2
+    steps = np.diff(power[len(power) // 2 :])
+    steps = steps[np.isfinite(steps)]
+    noise = float(np.mean(steps**2)) / 2 if len(steps) else 0.0
+    fitted = BackgroundFit(beam, beam.range_m).fit(power, noise, 0.0, noise) if noise else None
+    return fitted.level if fitted else 0.0
