@@ -133,8 +133,9 @@ class History:
         for name, estimate in estimates.items():
             if (store := self._stores.get(TrackId(name, True))) is None:
                 continue
+            answers = estimate.per_gate if estimate.has_answer else {}
             with np.errstate(over="ignore"):
-                per_gate = {key: values.astype(np.float32) for key, values in estimate.per_gate.items()}
+                per_gate = {key: values.astype(np.float32) for key, values in answers.items()}
             if estimate.gain is not None:
                 self.gains = self.gains | {name: estimate.gain}
             self._append(

@@ -169,7 +169,8 @@ class Overview:
         channels = {channel.id: channel for channel in setup.channels}
         for name, product in session.products.items():
             channel = channels.get(product.channels[0], setup.channels[0])
-            rows, names = np.arange(len(session)), (tuple(product.per_gate), tuple(product.per_profile))
+            rows = np.arange(len(session))
+            names = tuple(product.per_gate if product.has_answer else ()), tuple(product.per_profile)
             part = _Part(session.path, channel, product.range_m, rows, session.time_s, None, *names)
             parts[TrackId(name, True)].append(part)
             if (gain := product.gain) is not None:

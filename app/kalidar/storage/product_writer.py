@@ -29,6 +29,7 @@ class ProductWriter:
         self._per_gate: dict[str, Curtain] = {}
         self._per_profile: dict[str, Series] = defaultdict(Series)
         self._gain: Floats | None = None
+        self._answered_profiles = 0
 
     def describe(self, job: Job) -> None:
         """The attributes give the latest settings; /processing holds the earlier ones."""
@@ -41,7 +42,9 @@ class ProductWriter:
         )
 
     def add(self, row: int, estimate: Estimate) -> None:
-        if len(estimate.flags) > 1 or estimate.has_answer:
+        has_answer = estimate.has_answer
+        self._answered_profiles += has_answer
+        if has_answer or len(estimate.flags) > 1:
             self._flag_curtain(len(estimate.flags)).put(row, estimate.flags)
         else:
             self._unanswered.put(row, estimate.flags[0])
@@ -53,6 +56,7 @@ class ProductWriter:
             self._gain = estimate.gain
 
     def finish(self, group: ProfileGroup) -> None:
+        self.group.attrs["answered_profiles"] = self._answered_profiles
         flags = self._flag_curtain(1)
         range_m = write_scale(self.group, "range", self._range_m[: flags.gates], layout.RANGE_ATTRIBUTES)
         dataset = flags.finish(group.rows, flags.gates)

@@ -159,6 +159,7 @@ class StoredProduct:
         self.channels: tuple[str, ...] = tuple(attribute(group, "channels", "").split(","))
         self.settings: dict[str, Any] = json.loads(attribute(group, "settings", "{}"))
         self.smoothed: bool = attribute(group, "processing") == "smoothed"
+        self.has_answer: bool = attribute(group, "answered_profiles") != 0
         self.range_m: Floats = group["range"][:]
         axes = ("time", "range", "flags", "kalman_gain", "gain_state", "gain_sample")
         dimensions = {key: getattr(node, "ndim", 0) for key, node in group.items() if key not in axes}
