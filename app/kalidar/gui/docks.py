@@ -8,7 +8,7 @@ from PySide6.QtWidgets import QDockWidget, QMainWindow, QMenu, QTabWidget, QWidg
 from kalidar.gui.widgets.dialogs import scrolling
 
 _LEFT = Qt.DockWidgetArea.LeftDockWidgetArea
-_WIDTH_IN_LINES = 22
+_WIDTH_IN_LINES = 23
 
 
 class Docks:

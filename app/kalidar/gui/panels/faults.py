@@ -23,7 +23,7 @@ class FaultsPanel(Panel):
         self._emulators = self.acquisition.simulation.emulators
         self._cover_is_open = False
         self.add(Note(Words("See how Kalidar behaves when an emulated device fails.", Tone.MUTED)))
-        rows = Rows("Link")
+        rows = Rows("Link", widest=(max(DEVICE_TITLES.values(), key=len), "half a reply", "⚠ lost"))
         self.cables = {
             name: rows.setting(
                 DEVICE_TITLES[name], "A fault on its line", Choice(partial(self._inject, name))

@@ -22,15 +22,15 @@ class Row(Generic[ControlT]):
 
 
 class Rows(QWidget):
-    def __init__(self, reported: str = "") -> None:
+    def __init__(self, reported: str = "", widest: tuple[str, str, str] = _WIDEST) -> None:
         """With `reported`, the title of the third column, there is a line of titles."""
         super().__init__()
         self._grid = QGridLayout(self)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setHorizontalSpacing(6)
         self._grid.setVerticalSpacing(3)
-        for column, widest in enumerate(_WIDEST):
-            width = self.fontMetrics().horizontalAdvance(widest)
+        for column, text in enumerate(widest):
+            width = self.fontMetrics().horizontalAdvance(text)
             self._grid.setColumnMinimumWidth(column, width)
             self._grid.setColumnStretch(column, width)
         if reported:
