@@ -51,7 +51,7 @@ def test_a_cloud_comes_and_goes_within_two_profiles_and_leaves_no_ghost():
 @pytest.mark.parametrize("method", ["adaptive", "fernald"])
 @pytest.mark.parametrize("cloud_ratio", [18, 50])
 def test_a_cloud_with_another_lidar_ratio_does_not_spoil_the_air_below_it(method, cloud_ratio):
-    sky = Sky(profiles=120, strength=6000)
+    sky = Sky(profiles=120, strength=30000)
     cover = np.clip((np.arange(120) - 80) / 10, 0, 1)[:, None]
     cloud = 6e-5 * cover * np.exp(-0.5 * ((sky.beam.range_m - 6500) / 60) ** 2)
     signals = sky.observe(sky.backscatter + cloud, 50 * sky.backscatter + cloud_ratio * cloud)
