@@ -1,5 +1,6 @@
 """One pass through a stream of profiles, forward or backward in time."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,7 @@ class Tracker(Stateful):
         self._level = LevelFilter()
         # An error of the background shifts all gates alike, so only the last band sees it.
         self._per_background = 2**bands.levels * np.nan_to_num(path.per_power[bands.gate_of]) ** 2
+        self._no_gain = np.zeros(path.gates)
         self.restart()
 
     def restart(self) -> None:
@@ -66,7 +68,9 @@ class Tracker(Stateful):
 
         innovation = (ratio.value - expected) / np.sqrt(noise + expected_variance)
         innovation[ratio.flags & Flag.NO_ANSWER.bit != 0] = np.nan
-        fit = fit_window(self._path, ratio, window) if window else None
+        # With a variance from its own counts, a fit that came out low would weigh more in the filter.
+        foreseen = replace(ratio, noise_floor=noise, noise_gain=self._no_gain)
+        fit = fit_window(self._path, foreseen, window) if window else None
         if window and fit and ratio.repeats is not None:
             fit = fit._replace(variance=fit.variance * float(ratio.repeats[window.middle]))
         return Sample(samples, band_noise, noise, innovation, window, fit)
