@@ -24,7 +24,7 @@ from kalidar.retrieval.elastic.solver import Solver
 
 # The bank's variances ignore that joining the bands averages neighbouring coefficients, and that an error
 # of the background partly cancels against the reference. These factors were fitted to simulated skies.
-_DETAIL_SHARE, _MEAN_SHARE, _LEVEL_SHARE = 0.58, 1.0, 0.6
+_DETAIL_SHARE, _MEAN_SHARE, _LEVEL_SHARE = 0.45, 1.1, 0.6
 _BLOCK, _LOOKAHEAD = 128, 96
 
 
