@@ -45,6 +45,13 @@ def test_an_opaque_cloud_has_a_base_and_hides_what_is_above():
     assert not (flags[:, RANGE_M[:600] < 1900] & (Flag.ABOVE_OPAQUE_CLOUD.bit | Flag.LOW_SNR.bit)).any()
 
 
+def test_a_small_cloud_is_found_in_heavy_haze():
+    cloud = 5e-5 * np.exp(-0.5 * ((RANGE_M - 1000) / 25) ** 2)
+    found, _ = features(7e-6 * (RANGE_M < 1300) + cloud * (np.arange(30) >= 20)[:, None])
+    assert np.isnan(found["cloud_base"][:20]).all()
+    assert found["cloud_base"][20:] == pytest.approx(970, abs=30)
+
+
 def test_cloud_bases_agree_with_the_ceilometers_own(shared):
     from benchmarks.cloud_base import cloud_bases
 

@@ -39,7 +39,8 @@ class CloudSearch:
         self._reach = ((300.0 + 0.1 * np.abs(grid.height_m)) / grid.width_m).astype(np.int64) + _AIR_CELLS
         self._fog_cells = grid.cells_in(_FOG_PEAK_M), grid.cells_in(_FOG_DEPTH_M), grid.cells_in(_FOG_LEAST_M)
 
-    def find(self, cells: Cells, correlation: float) -> Clouds:
+    def find(self, cells: Cells, correlation: float, constant: float) -> Clouds:
+        """`constant` is an upper limit on the system constant, or infinity."""
         grid = self._grid
         inside = np.zeros(grid.count, bool)
         if grid.count - cells.first < 4 * _AIR_CELLS:
@@ -50,6 +51,7 @@ class CloudSearch:
         level = np.ones(grid.count)
         if not self._calibrated:
             _bound_level(sums, grid.molecular, cells.first, long_sums, level)
+            level[np.isfinite(level) & (level > constant)] = constant
         fog_top = int(inside.nonzero()[0][-1]) if base < math.inf else -1
         for half in _HALF_WIDTHS:
             found = _mark_peaks(

@@ -31,7 +31,7 @@ class FeatureFinder(Stateful):
 
     def annotate(self, signal: Signal, estimate: Estimate) -> None:
         cells = self._grid.cells_of(signal)
-        clouds = self._clouds.find(cells, signal.noise_correlation)
+        clouds = self._clouds.find(cells, signal.noise_correlation, _largest_constant(estimate))
         clear_cells = self._grid.count
         estimate.flags = estimate.flags.copy()  # the method may go on using its own
         if not math.isnan(clouds.base_m):
@@ -53,3 +53,10 @@ class FeatureFinder(Stateful):
         flags[: len(inside)] |= inside * Flag.CLOUD.bit
         if clouds.dark_from < self._grid.count:
             flags[clouds.dark_from * size :] |= Flag.ABOVE_OPAQUE_CLOUD.bit
+
+
+def _largest_constant(estimate: Estimate) -> float:
+    """In heavy haze the signal alone overstates the system constant, which would hide small clouds."""
+    known = estimate.per_profile
+    largest = known.get("calibration", math.nan) + 3 * known.get("calibration_error", math.nan)
+    return largest if largest > 0 else math.inf
