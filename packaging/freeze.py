@@ -17,11 +17,19 @@ FOLDER = DIST / "kalidar"
 IS_WINDOWS = sys.platform == "win32"
 ARCHIVE_STEM = DIST / f"kalidar-{__version__}-{platform.system().lower()}-{platform.machine().lower()}"
 ARCHIVE = Path(f"{ARCHIVE_STEM}.{'zip' if IS_WINDOWS else 'tar.gz'}")
+WITH_SYMBOLS = ("libpython*.so*", "python3*/lib-dynload/*.so", "llvmlite/binding/*.so", "kiwisolver/*.so")
 
 
 def freeze() -> None:
     options = ["--noconfirm", "--log-level", "WARN", "--distpath", DIST, "--workpath", WORK]
     subprocess.run([sys.executable, "-m", "PyInstaller", *options, PACKAGING / "kalidar.spec"], check=True)
+
+
+def strip_symbols() -> None:
+    """Only of libraries that their wheel's repair tool has not patched, because strip can break those."""
+    libraries = [path for pattern in WITH_SYMBOLS for path in (FOLDER / "_internal").glob(pattern)]
+    if libraries and shutil.which("strip"):
+        subprocess.run(["strip", "--strip-unneeded", *libraries], check=True)
 
 
 def add_extras() -> None:
@@ -40,6 +48,7 @@ def megabytes(paths: list[Path]) -> int:
 
 def main() -> None:
     freeze()
+    strip_symbols()
     add_extras()
     shutil.make_archive(str(ARCHIVE_STEM), "zip" if IS_WINDOWS else "gztar", DIST, FOLDER.name)
     print(f"{FOLDER}: {megabytes(list(FOLDER.rglob('*')))} MB")

@@ -1,7 +1,11 @@
 # PyInstaller's recipe: one folder with a console program and a windowed one. freeze.py runs it.
 
 import re
+from importlib import metadata
 from pathlib import Path
+
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 ROOT = Path(SPECPATH).parent
 SOURCE_ROOTS = [ROOT / "app", ROOT / "instruments"]
@@ -16,12 +20,27 @@ sources = {
 # numba caches a function's machine code only if it finds the source file.
 with_kernels = [name for name, path in sources.items() if "kalidar.compiled" in path.read_text("utf-8")]
 
+
+def needed_by(distribution):
+    """It and all that it depends on, without optional extras."""
+    wanted = [Requirement(line) for line in metadata.requires(distribution) or ()]
+    names = [each.name for each in wanted if not each.marker or each.marker.evaluate({"extra": ""})]
+    return {canonicalize_name(distribution)}.union(*map(needed_by, names))
+
+
+needed = needed_by("kalidar")
+UNUSED_SCIPY = "cluster datasets fft fftpack integrate interpolate misc odr optimize signal spatial stats"
 UNUSED_MODULES = [
+    # Libraries import optional partners if they find them, so all else in the environment is kept out.
+    *(
+        module
+        for module, distributions in metadata.packages_distributions().items()
+        if needed.isdisjoint(map(canonicalize_name, distributions))
+    ),
     *(f"PySide6.Qt{name}" for name in ("DBus", "Network", "Qml", "Quick", "Sql", "Test", "UiTools", "Xml")),
-    *(f"scipy.{name}" for name in ("cluster", "datasets", "fftpack", "misc", "odr")),
+    *(f"scipy.{name}" for name in UNUSED_SCIPY.split()),
     *(f"pyqtgraph.{name}" for name in ("examples", "jupyter", "opengl")),
-    *("IPython", "cupy", "tkinter", "setuptools", "pkg_resources", "pytest", "hypothesis", "mypy"),
-    *("pandas", "xarray", "netCDF4", "rich", "pygments", "yaml", "psutil"),
+    *("tkinter", "sqlite3", "PIL._avif", "PIL._webp", "PIL._imagingcms"),
 ]
 UNUSED_FILES = re.compile(
     r"PySide6/(Qt/)?translations/|mpl-data/(sample_data|fonts/(afm|pdfcorefonts))/"

@@ -45,6 +45,12 @@ def test_a_wild_value_does_not_set_the_colours():
     assert (scale.low, scale.high) == pytest.approx((1, 2), abs=0.03)
 
 
+def test_haze_shows_under_far_noise_that_is_brighter():
+    range_km = np.linspace(0.01, 7.7, 400)
+    values = 0.4 * (range_km < 1) + np.random.default_rng(0).normal(0, 0.2 * range_km**2, (300, 400))
+    assert 0.1 < robust_scale(values, "signal").position(np.array(0.4)) < 0.5
+
+
 @pytest.mark.parametrize("log", [False, True])
 @pytest.mark.parametrize("fill", [np.nan, 0.0, -4.0, 7.0])
 def test_flat_and_empty_pictures_get_a_usable_scale(fill, log):

@@ -11,6 +11,7 @@ from kalidar.model.arrays import Floats
 
 COLOURS = 255  # indices 1 to 255; 0 is kept for "no value"
 _SAMPLE = 20_000
+_SAMPLED_PROFILES, _FEWEST_PROFILES = 100, 20
 _MOST_DECADES = 3.0
 # These span decades: cloud is a thousand times as bright as haze.
 _LOGARITHMIC = (SIGNAL, "backscatter", "extinction", "intensity", "mean", "number_density", "snr_q")
@@ -59,12 +60,22 @@ def robust_scale(values: Floats, variable: str, log: bool | None = None) -> Scal
         # Negative values measure the noise. Colours spent far below it would show only speckle.
         negative = sample[sample < 0]
         noise = -float(np.percentile(negative, 75)) if len(negative) > 0.05 * len(sample) else 0.0
-        return Scale(min(max(low, noise, high / 10**_MOST_DECADES), high / 3), high, log=True)
+        low = min(max(low, noise), _faintest_steady(values) / 2)
+        return Scale(min(max(low, high / 10**_MOST_DECADES), high / 3), high, log=True)
     low, high = np.percentile(sample, [1, 98]).tolist() if len(sample) else (0.0, 1.0)
     if prefers_log(variable) and high > 0:
         low = 0.0
     margin = 0.0 if high - low > 1e-6 * abs(high) else 0.05 * abs(high) or 1.0
     return Scale(low - margin, high + margin)
+
+
+def _faintest_steady(values: Floats) -> float:
+    """Of the heights that stand clear of their noise. A ceilometer's far noise outshines its near haze."""
+    rows = np.reshape(values, (-1, values.shape[-1]))
+    rows = rows[:: 1 + len(rows) // _SAMPLED_PROFILES]
+    positive = np.sum(rows > 0, axis=0)
+    steady = rows[:, (positive >= _FEWEST_PROFILES) & (np.sum(rows <= 0, axis=0) < 0.05 * positive)]
+    return float(np.percentile(steady[steady > 0], 25)) if steady.size else math.inf
 
 
 def _stride(size: int, row_length: int) -> int:
