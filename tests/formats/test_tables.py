@@ -38,6 +38,18 @@ def test_text_is_the_same_in_every_encoding(tmp_path, encoding):
     )
 
 
+@pytest.mark.parametrize(
+    ("code_page", "name"), [("cp1251", "Томск"), ("cp932", "観測表"), ("cp936", "合肥站")]
+)
+def test_a_legacy_file_is_read_in_the_code_page_of_this_pc(tmp_path, monkeypatch, code_page, name):
+    monkeypatch.setattr("locale.getencoding", lambda: code_page)
+    assert read_text(save(tmp_path, name.encode(code_page))) == name
+
+
+def test_a_stray_byte_leaves_the_rest_as_utf_8(tmp_path):
+    assert read_text(save(tmp_path, "São João, Goiânia, Belém ".encode() + b"\xeb")).startswith("São João")
+
+
 @given(
     st.lists(st.floats(-1e12, 1e12), min_size=3, max_size=20),
     st.sampled_from(DIALECTS),
@@ -89,6 +101,7 @@ def test_units_column_order_and_thousands(read, text):
         ("time_ns,counts\n500,15\n1500,25", "not a range"),
         ("500 1\n900 1\n700 1\n1500 2", "700 follows 900"),
         ("range,a,b\n500 m,1,2\n1500 m,2,3", "hold a unit"),
+        ("range,a\n500 m,1\n1500 m,2", "hold a unit"),
         ("alt,pres,temp\n109,1000,300\n306,978,299", "it is a sounding"),
     ],
 )

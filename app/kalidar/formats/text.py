@@ -1,6 +1,7 @@
 """Text as editors, loggers and spreadsheets save it."""
 
 import codecs
+import locale
 import re
 from pathlib import Path
 
@@ -14,6 +15,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DOS_END_OF_FILE = "\x1a"
+_MOST_STRAY = 0.25  # of the characters beyond ASCII
 
 
 def read_text(path: Path) -> str:
@@ -31,17 +33,11 @@ def load_text(path: Path) -> str:
 
 
 def decode(data: bytes) -> str:
-    """Unicode by its mark or its pattern, else the Western Windows code page.
+    """Unicode by its mark or its pattern, else this PC's legacy code page, or the Western one.
 
     Numbers and keywords are ASCII in every code page, so a wrong guess can only misspell a name.
     """
-    if encoding := _wide_encoding(data):
-        text = data.decode(encoding, errors="replace")
-    else:
-        try:
-            text = data.decode("utf-8")
-        except UnicodeDecodeError:
-            text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    text = data.decode(_wide_encoding(data) or _narrow_encoding(data), errors="replace")
     text = text.replace("\ufeff", "")
     return re.sub(r"\r+\n|\r", "\n", text) if "\r" in text else text
 
@@ -51,6 +47,17 @@ def as_narrow_bytes(data: bytes) -> bytes:
     if encoding := _wide_encoding(data):
         return data.decode(encoding, errors="replace").encode()
     return data.removeprefix(codecs.BOM_UTF8)
+
+
+def _narrow_encoding(data: bytes) -> str:
+    """A few stray bytes do not make a legacy file of one that is otherwise UTF-8."""
+    if data.isascii() or data.startswith(codecs.BOM_UTF8):
+        return "utf-8"
+    accented = re.sub(r"[\x00-\x7f]+", "", data.decode("utf-8", errors="replace"))
+    if accented.count("\ufffd") < _MOST_STRAY * len(accented):
+        return "utf-8"
+    own = locale.getencoding()
+    return own if own.lower().startswith("cp") and own != "cp65001" else "cp1252"
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -112,8 +112,13 @@ def _split(line: str, delimiter: str | None) -> list[str]:
 
 def _share_of_numbers(row: list[str]) -> float:
     present = [cell for cell in row if not numbers.is_missing(cell)]
-    count = sum(map(numbers.is_number, present))
+    count = sum(numbers.is_number(cell) or _holds_unit(cell) for cell in present)
     return count / len(present) if count >= 2 else 0.0
+
+
+def _holds_unit(cell: str) -> bool:
+    found = re.fullmatch(r"[-+\d.,]+ ?(\D+)", cell)
+    return bool(found and units.find(found[1]))
 
 
 def _best_delimiter(lines: list[str]) -> tuple[str | None, float]:
@@ -134,11 +139,7 @@ def _numeric_positions(rows: list[list[str]]) -> list[int]:
         present = [cell for cell in cells if not numbers.is_missing(cell)]
         if present and 2 * sum(map(numbers.is_number, present)) >= len(present):
             positions.append(position)
-        elif (
-            present
-            and (with_unit := re.fullmatch(r"[-+\d.,]+ ?(\D+)", present[-1]))
-            and units.find(with_unit[1])
-        ):
+        elif present and _holds_unit(present[-1]):
             raise InputError(f"cells such as {present[-1]!r} hold a unit; move it to the column's heading")
     return positions
 
