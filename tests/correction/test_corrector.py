@@ -106,6 +106,16 @@ def test_analog_noise_and_its_correlation_are_measured(correlation):
     assert signals[-1].noise_correlation == pytest.approx(correlation, abs=0.08)
 
 
+def test_rare_photons_in_a_calibrated_signal_are_not_taken_for_correlated_noise():
+    range_m = 7.5 * (np.arange(4000) + 0.5)
+    beam = Beam(Channel("beta", 532.0, Mode.ATTENUATED_BACKSCATTER, range_m))
+    mean = np.where(range_m < 5000, 2e8 / (range_m + 100) ** 2, 0) + 0.004
+    photons = np.random.default_rng(0).poisson(mean, (30, 4000))
+    signal = corrected(beam, 1e-14 * (photons - 0.004) * range_m**2)[-1]
+    assert signal.noise_correlation == 0
+    assert signal.variance(1e-14 * mean)[100:600] == pytest.approx(1e-28 * mean[100:600], rel=0.4, abs=0)
+
+
 def test_gluing_takes_the_near_range_from_the_analog_channel():
     true = 3 * LIGHT + SKY
     partner = Corrector(ANALOG, Corrections())

@@ -18,6 +18,7 @@ _LAG_M = 15.0  # about as far as a receiver's bandwidth correlates its noise
 _WIDE_LAG = 6  # gates; the total variance is measured across this, and that of sums over this many
 _QUIET_SNR = 10.0  # below it, structure in the air cannot pass for noise
 _SHAPE_GATES = 2000
+_SPARSE = 0.005  # median over mean square; rare single photons give less, and would pass for correlation
 _RESOLUTION = 1e-5  # relative noise granted to computed, noise-free data
 
 
@@ -86,9 +87,9 @@ class NoiseShape(Stateful):
         rows[:, ~(quiet & (np.abs(rows[0]) < 6) & np.isfinite(rows[2]))] = np.nan
         previous, self._previous = self._previous, rows[0].copy()
         rows = rows[:, np.isfinite(rows[0])]
-        if rows.shape[1] < 8 * _WIDE_LAG:
-            return
         squares = rows**2
+        if rows.shape[1] < 8 * _WIDE_LAG or np.median(squares[0]) <= _SPARSE * squares[1].mean():
+            return
         squares = squares[:, squares[2] <= 40 * np.median(squares[2])]  # the rest is a faint layer
         both = np.zeros(0) if previous is None else self._previous * previous
         paired = np.isfinite(both)
