@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from kalidar.atmosphere.beam import Beam
-from kalidar.correction.background import BackgroundFit
 from kalidar.correction.blocks import Blocks
 from kalidar.display.lines import Line
 from kalidar.display.track import SIGNAL, Track
@@ -48,6 +47,8 @@ def rayleigh_fit(signal: Track, beam: Beam, position: int, top_m: float) -> Rayl
 
 def _leftover_background(range_corrected: Floats, beam: Beam) -> float:
     """Pictures subtract the far gates' mean, and with it the very return that a high window is fitted to."""
+    from kalidar.correction.background import BackgroundFit  # its compiler would delay the first window
+
     power = range_corrected / np.where(beam.range_m > 0, beam.range_m, np.nan) ** 2
     steps = np.diff(power[len(power) // 2 :])
     steps = steps[np.isfinite(steps)]
