@@ -15,4 +15,6 @@ numba.config.CACHE_DIR = numba.config.CACHE_DIR or str(cache_folder() / "compile
 
 def compiled(function: _Function) -> _Function:
     """Compile on first use and cache on disk. The GIL is released, and x / 0 gives inf as in numpy."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    # "contract" fuses multiplications with additions; unlike the other fast-math flags, it keeps NaN.
+    jit = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+    return cast(_Function, jit(function))

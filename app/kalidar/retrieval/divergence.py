@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from kalidar.compiled import compiled
 from kalidar.model.arrays import Floats
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
@@ -26,17 +27,28 @@ class DivergenceMonitor(Stateful):
 
     def diverged(self, normalised_innovation: Floats) -> bool:
         """Take one profile's innovations, NaN where there was no sample. After True it starts afresh."""
-        size = np.abs(normalised_innovation[~np.isnan(normalised_innovation)])
-        if len(size):
-            bad = np.mean(size > self._limit_sigma) > self._share
-            self._bad_in_a_row = self._bad_in_a_row + 1 if bad else 0
-        if self._bad_in_a_row < self._patience and not np.isinf(size).any():
+        samples, far_out, infinite = _tally(
+            np.asarray(normalised_innovation, float).ravel(), self._limit_sigma
+        )
+        if samples:
+            self._bad_in_a_row = self._bad_in_a_row + 1 if far_out > self._share * samples else 0
+        if self._bad_in_a_row < self._patience and not infinite:
             return False
         self.reset()
         return True
 
     def reset(self) -> None:
         self._bad_in_a_row = 0
+
+
+@compiled
+def _tally(innovation: Floats, limit: float) -> tuple[int, int, int]:
+    samples = far_out = infinite = 0
+    for value in innovation:
+        samples += not np.isnan(value)
+        far_out += abs(value) > limit
+        infinite += abs(value) == np.inf
+    return samples, far_out, infinite
 
 
 def mark_restarted(estimate: Estimate) -> Estimate:

@@ -21,9 +21,11 @@ from tests.retrieval.plain_files import process, rms
     ],
 )
 def test_adaptive_beats_the_best_window_with_true_errors(sky):
-    live, coverage, _ = sky.score(sky.retrieve("adaptive"))
+    # All cells of a run share its reference's error, so coverage is judged over several runs.
+    runs = [sky.but(seed=sky.seed + 10 * run) for run in range(5)]
+    (live, *_), coverage, _ = np.transpose([each.score(each.retrieve("adaptive")) for each in runs])
     assert live < 0.75 * sky.best_window_rmse
-    assert (0.87 if sky.turbulent else 0.91) < coverage < 0.985
+    assert (0.89 if sky.turbulent else 0.91) < coverage.mean() < 0.98
     assert sky.score(sky.retrieve("adaptive", smooth=True))[0] < 0.9 * live
 
 

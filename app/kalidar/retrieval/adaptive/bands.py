@@ -5,6 +5,7 @@ the last band all that is longer. White noise keeps its variance in every band.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -15,7 +16,7 @@ _SMOOTH = np.array([1 + 3**0.5, 3 + 3**0.5, 3 - 3**0.5, 1 - 3**0.5]) / 32**0.5
 _DETAIL = _SMOOTH[::-1] * np.array([1, -1, 1, -1])
 _FOR_VALUES = np.array([_SMOOTH, _DETAIL])
 _FOR_VARIANCES = _FOR_VALUES**2
-_BACK_FOR_VALUES, _BACK_FOR_VARIANCES = _FOR_VALUES[:, ::-1] / 2, _FOR_VARIANCES[:, ::-1] / 2
+_BACK_FOR_VALUES = _FOR_VALUES[:, ::-1] / 2
 _COARSEST_M = 480.0
 _MOST_LEVELS = 7
 
@@ -47,14 +48,19 @@ class Bands:
         return bands
 
     def join(self, bands: Floats) -> Floats:
-        return _join(bands, _BACK_FOR_VALUES)
+        return self._join(bands, _BACK_FOR_VALUES)
 
-    def join_variance(self, bands: Floats) -> Floats:
-        return _join(bands, _BACK_FOR_VARIANCES)
+    def join_variance(self, bands: Floats, detail_share: float = 1.0) -> Floats:
+        return self._join(bands, _back_for_variances(detail_share))
+
+    def _join(self, bands: Floats, taps: Floats) -> Floats:
+        values = np.empty(self.width - self._margin)
+        _join(bands, taps, values)
+        return values
 
     def _split(self, values: Floats, taps: Floats) -> Floats:
         bands = np.empty((self.count, self.width))
-        _split(values[self._mirrored], taps, bands)
+        _split(values.take(self._mirrored), taps, bands)
         return bands
 
     def _band_autocorrelations(self) -> Floats:
@@ -69,6 +75,11 @@ class Bands:
         rows = np.array([np.correlate(f, f, mode="full")[len(f) - 1 :] for f in [*filters, impulse]])
         rows[:, 1:] *= 2
         return rows[:, : self._margin + 1]
+
+
+@cache
+def _back_for_variances(detail_share: float) -> Floats:
+    return _FOR_VARIANCES[:, ::-1] / 2 * [[1.0], [detail_share]]
 
 
 @compiled
@@ -92,12 +103,11 @@ def _split(smooth: Floats, taps: Floats, bands: Floats) -> None:
 
 
 @compiled
-def _join(bands: Floats, taps: Floats) -> Floats:
+def _join(bands: Floats, taps: Floats, values: Floats) -> None:
     smooth = bands[-1]
     for level in range(len(bands) - 2, -1, -1):
         step = 1 << level
-        finer = np.empty(len(smooth) - 3 * step)
+        finer = np.empty(len(smooth) - 3 * step) if level else values
         _combine(taps[0], smooth, step, finer, False)
         _combine(taps[1], bands[level, bands.shape[1] - len(smooth) :], step, finer, True)
         smooth = finer
-    return smooth

@@ -129,6 +129,9 @@ def _conclude(sample: Floats, noise: Floats, sums: Floats, mixed: Floats, band: 
 def _rescue(first: int, value: Floats, variance: Floats, level: Floats, trend: Floats, score: Floats) -> None:
     """A slow model that a cloud has thrown off would otherwise haunt the mixture long after it."""
     for k in range(first, len(level)):
-        for i in range(len(value)):
+        far = 0
+        for i in range(len(value)):  # counting is several times as quick as mending, which is seldom needed
+            far += (level[k, i] - value[i]) ** 2 > _ASTRAY * variance[i]
+        for i in range(len(value) if far else 0):
             if (score[k, i] < 0.8 * _WORST_SCORE) & ((level[k, i] - value[i]) ** 2 > _ASTRAY * variance[i]):
                 level[k, i], trend[k, i] = value[i], 0.0

@@ -24,7 +24,7 @@ from kalidar.retrieval.elastic.solver import Solver
 
 # The bank's variances ignore that joining the bands averages neighbouring coefficients, and that an error
 # of the background partly cancels against the reference. These factors were fitted to simulated skies.
-_DETAIL_SHARE, _MEAN_SHARE, _LEVEL_SHARE = 0.45, 1.1, 0.6
+_DETAIL_SHARE, _LEVEL_SHARE = 0.58, 0.6
 _BLOCK, _LOOKAHEAD = 128, 96
 
 
@@ -49,7 +49,6 @@ class Adaptive(Retrieval[InversionSettings]):
         self._path = self._solver.path
         self._bands = Bands(self._path.gates, self._path.gate_width_m)
         self._tracker = Tracker(self._path, self._bands)
-        self._shares = np.array([[_DETAIL_SHARE]] * self._bands.levels + [[_MEAN_SHARE]])
         self._pace = Pace()
         self._monitor = DivergenceMonitor()
 
@@ -97,8 +96,8 @@ class Adaptive(Retrieval[InversionSettings]):
         if seen is None:
             return Estimate.unanswered(self._path.gates, Flag.NO_DATA)
         bands, belief, sample = self._bands, seen.belief, seen.sample
-        value = bands.join(belief.bands)
-        variance = np.minimum(bands.join_variance(self._shares * belief.band_variance), sample.noise)
+        value = bands.join(belief.bands) if belief.value is None else belief.value
+        variance = np.minimum(bands.join_variance(belief.band_variance, _DETAIL_SHARE), sample.noise)
         filtered = Filtered(value, variance, belief.band_variance[-1, bands.over_gates], seen.flags)
         fit = belief.fit
         if fit and sample.fit and fit.variance < 0.5 * sample.fit.variance:  # it has been filtered

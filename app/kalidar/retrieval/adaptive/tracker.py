@@ -1,12 +1,11 @@
 """One pass through a stream of profiles, forward or backward in time."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from kalidar.compiled import compiled
-from kalidar.model.arrays import Floats
+from kalidar.model.arrays import FlagBits, Floats
 from kalidar.model.flags import Flag
 from kalidar.model.state import Stateful
 from kalidar.retrieval.adaptive.bands import Bands
@@ -16,6 +15,8 @@ from kalidar.retrieval.elastic.pace import GAP_STEPS
 from kalidar.retrieval.elastic.path import Path, Ratio
 from kalidar.retrieval.elastic.rayleigh_fit import Fit, Window, fit_window
 from kalidar.retrieval.elastic.solver import CLOUDED_MISFIT
+
+_NO_ANSWER = int(Flag.NO_ANSWER)
 
 
 class Sample(NamedTuple):
@@ -35,6 +36,7 @@ class Belief(NamedTuple):
     bands: Floats  # (bands, width)
     band_variance: Floats
     fit: Fit | None
+    value: Floats | None = None  # (gates,): the bands joined, where the pass has needed that
 
 
 class Tracker(Stateful):
@@ -46,7 +48,7 @@ class Tracker(Stateful):
         self._level = LevelFilter()
         # An error of the background shifts all gates alike, so only the last band sees it.
         self._per_background = 2**bands.levels * np.nan_to_num(path.per_power[bands.gate_of]) ** 2
-        self._no_gain = np.zeros(path.gates)
+        self._squared_weight = path.weight**2
         self.restart()
 
     def restart(self) -> None:
@@ -56,7 +58,7 @@ class Tracker(Stateful):
 
     def prepare(self, ratio: Ratio, window: Window | None) -> Sample:
         bands, forecast = self._bands, self._forecast
-        noise = np.empty(len(ratio.value))
+        noise, innovation = np.empty((2, len(ratio.value)))
         expected, expected_variance = bands.join(forecast[0]), bands.join_variance(forecast[1])
         _expect_noise(ratio.value, ratio.noise_floor, ratio.noise_gain, expected, noise)
         lasting_noise = noise if ratio.repeats is None else noise * ratio.repeats
@@ -66,11 +68,9 @@ class Tracker(Stateful):
         )
         band_noise[-1] += ratio.background_variance * self._per_background
 
-        innovation = (ratio.value - expected) / np.sqrt(noise + expected_variance)
-        innovation[ratio.flags & Flag.NO_ANSWER.bit != 0] = np.nan
+        _normalise(ratio.value, ratio.flags, expected, noise, expected_variance, innovation)
         # With a variance from its own counts, a fit that came out low would weigh more in the filter.
-        foreseen = replace(ratio, noise_floor=noise, noise_gain=self._no_gain)
-        fit = fit_window(self._path, foreseen, window) if window else None
+        fit = fit_window(self._path, ratio, window, noise) if window else None
         if window and fit and ratio.repeats is not None:
             fit = fit._replace(variance=fit.variance * float(ratio.repeats[window.middle]))
         return Sample(samples, band_noise, noise, innovation, window, fit)
@@ -80,20 +80,20 @@ class Tracker(Stateful):
         whole_steps = 1 if steps > GAP_STEPS else max(round(steps), 1)
         mixed = self._bank.update(sample.bands, sample.band_noise, whole_steps)
         self._forecast = mixed[2:]
-        fit, window = sample.fit, sample.window
+        fit, window, value = sample.fit, sample.window, None
         if window and fit and fit.misfit < CLOUDED_MISFIT:
             if window.start != self._window_start:
                 self._level.restart()
                 self._window_start = window.start
-            fit = self._level.update(fit, *self._lost_below(window.middle, mixed[0], mixed[1]), whole_steps)
-        return Belief(mixed[0], mixed[1], fit)
+            value = self._bands.join(mixed[0])
+            fit = self._level.update(fit, *self._lost_below(window.middle, value, mixed[1]), whole_steps)
+        return Belief(mixed[0], mixed[1], fit, value)
 
-    def _lost_below(self, gate: int, bands: Floats, band_variance: Floats) -> tuple[float, float]:
+    def _lost_below(self, gate: int, value: Floats, band_variance: Floats) -> tuple[float, float]:
         """What extinction below a gate takes from the level there, and its variance."""
-        path = self._path
-        decay = float(path.decay[gate])
-        variance = float(path.weight[:gate] ** 2 @ band_variance[-1, self._bands.over_gates][:gate])
-        return path.loss_to(gate, self._bands.join(bands)) / decay, variance / decay**2
+        decay = float(self._path.decay[gate])
+        variance = float(self._squared_weight[:gate].dot(band_variance[-1, self._bands.over_gates][:gate]))
+        return self._path.loss_to(gate, value) / decay, variance / decay**2
 
 
 @compiled
@@ -106,3 +106,17 @@ def _expect_noise(value: Floats, floor: Floats, gain: Floats, forecast: Floats, 
         leeway = 2 * np.sqrt(floor[gate] + gain[gate] * max(nearby, expected, 0.0))
         expected = max(min(expected, nearby + leeway), nearby - leeway, 0.02 * gain[gate])
         noise[gate] = floor[gate] + gain[gate] * expected + (1e-7 * nearby) ** 2 + 1e-100
+
+
+@compiled
+def _normalise(
+    value: Floats,
+    flags: FlagBits,
+    forecast: Floats,
+    noise: Floats,
+    forecast_variance: Floats,
+    innovation: Floats,
+) -> None:
+    for gate in range(len(value)):
+        spread = np.sqrt(noise[gate] + forecast_variance[gate])
+        innovation[gate] = np.nan if flags[gate] & _NO_ANSWER else (value[gate] - forecast[gate]) / spread

@@ -1,4 +1,4 @@
-"""The system constant that the latest Rayleigh fits imply, kept for when cloud hides or spoils the reference."""
+"""The system constant that the latest Rayleigh fits imply, for when cloud hides or spoils the reference."""
 
 import math
 

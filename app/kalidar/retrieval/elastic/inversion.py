@@ -56,7 +56,7 @@ def invert(path: Path, ratio: Filtered, anchor: Anchor, lidar_ratio_uncertainty:
         rows,
         flags,
     )
-    return Estimate(flags, dict(zip(_NAMES, rows, strict=True)))
+    return Estimate(flags, {name: rows[row] for row, name in enumerate(_NAMES)})
 
 
 @compiled

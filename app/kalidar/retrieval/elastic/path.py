@@ -75,7 +75,7 @@ class Path:
 
     def loss_to(self, gate: int, ratio: Floats) -> float:
         """The integral of y (-dG) from the lidar to a gate's centre."""
-        return float(self.weight[:gate] @ ratio[:gate] + 0.5 * self.weight[gate] * ratio[gate])
+        return float(self.weight[:gate].dot(ratio[:gate]) + 0.5 * self.weight[gate] * ratio[gate])
 
 
 @compiled

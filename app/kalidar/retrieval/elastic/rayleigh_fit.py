@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from kalidar.compiled import compiled
 from kalidar.model.arrays import FlagBits, Floats
 from kalidar.model.flags import Flag
@@ -29,12 +31,12 @@ class Fit(NamedTuple):
     misfit: float  # reduced chi-square of the window's parts: about 1 or less in clean air
 
 
-def fit_window(path: Path, ratio: Ratio, window: Window) -> Fit | None:
-    """None where the window holds no usable gate."""
+def fit_window(path: Path, ratio: Ratio, window: Window, noise: Floats | None = None) -> Fit | None:
+    """None where the window holds no usable gate. `noise` is each gate's variance, where it is foreseen."""
     level, variance, per_background, misfit = _fit(
         ratio.value,
-        ratio.noise_floor,
-        ratio.noise_gain,
+        ratio.noise_floor if noise is None else noise,
+        ratio.noise_gain if noise is None else np.zeros(len(noise)),
         ratio.flags,
         path.per_power,
         window.start,

@@ -4,6 +4,8 @@ import math
 
 from kalidar.atmosphere.beam import Beam
 from kalidar.atmosphere.cloud import faintest_cloud
+from kalidar.compiled import compiled
+from kalidar.model.arrays import Floats
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
 from kalidar.model.setup import Mode
@@ -80,12 +82,13 @@ class Solver(Stateful):
         estimate = invert(path, ratio, anchor, self._uncertainty)
         decay = float(path.decay[gate])
         constant, variance = fit.level * decay + path.loss_to(gate, ratio.value), fit.variance * decay**2
-        cloud = self._lowest_cloud(estimate, gate)
+        found = estimate.per_gate
+        cloud = _lowest_cloud(found["backscatter"], found["backscatter_error"], self._faintest_cloud, gate)
         if weak:
             estimate.notice = _WEAK
         else:
-            self._fitted.add(constant, variance, time_s, through_cloud=cloud is not None)
-        if cloud and (clear := self._fitted.contradicting(constant, variance, time_s)):
+            self._fitted.add(constant, variance, time_s, through_cloud=cloud < gate)
+        if cloud < gate and (clear := self._fitted.contradicting(constant, variance, time_s)):
             _replace_below(cloud, estimate, invert(path, ratio, clear, self._uncertainty))
             constant, variance, estimate.notice = clear.level, clear.variance, _BELOW_CLOUD
         estimate.per_profile = _calibration(constant, variance) | {
@@ -94,10 +97,14 @@ class Solver(Stateful):
         }
         return estimate
 
-    def _lowest_cloud(self, estimate: Estimate, stop: int) -> int | None:
-        value, error = (estimate.per_gate[name][:stop] for name in ("backscatter", "backscatter_error"))
-        cloudy = value - 3 * error > self._faintest_cloud[:stop]
-        return int(cloudy.argmax()) if cloudy.any() else None
+
+@compiled
+def _lowest_cloud(backscatter: Floats, error: Floats, faintest: Floats, stop: int) -> int:
+    """Its first gate, or `stop` if there is none before that."""
+    for gate in range(stop):
+        if backscatter[gate] - 3 * error[gate] > faintest[gate]:
+            return gate
+    return stop
 
 
 def _calibration(constant: float, variance: float) -> dict[str, float]:
