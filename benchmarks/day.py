@@ -75,10 +75,12 @@ def run(*arguments: object) -> tuple[float, float]:
 def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
         day, output = write_day(Path(name) / "day.h5"), Path(name) / "out.h5"
-        plain_s, _ = min(run("-c", PLAIN_SCRIPT, day, output) for _ in range(3))
-        own_s, memory = min(
-            run("-m", "kalidar", "process", day, "-o", output, "--overwrite") for _ in range(3)
+        commands = (
+            ("-c", PLAIN_SCRIPT, day, output),
+            ("-m", "kalidar", "process", day, "-o", output, "--overwrite"),
         )
+        rounds = [[run(*command) for command in commands] for _ in range(3)]
+        (plain_s, _), (own_s, memory) = np.median(rounds, axis=0)
     measured = (
         f"{own_s / plain_s:.1f} times the time: {own_s:.1f} s, numpy script {plain_s:.1f} s; {memory:.0f} MB"
     )

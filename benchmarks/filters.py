@@ -9,7 +9,7 @@ from os import environ
 import numpy as np
 from filterpy.kalman import ExtendedKalmanFilter
 
-from benchmarks.timing import Row, best_seconds
+from benchmarks.timing import Row, seconds_in_turns
 from kalidar.experiments import range_time
 from kalidar.experiments.dial_temperature.scene import Scene
 from kalidar.experiments.ekf import thesis
@@ -19,8 +19,8 @@ from kalidar.retrieval.rom.sweep import Medium, Prior, sweep_image
 from tests.retrieval.elastic.skies import Sky, stack
 
 
-def white_filters() -> tuple[float, float]:
-    """Seconds per profile of `ekf-white` and of FilterPy, at 500 states and samples. They must agree."""
+def seconds_per_profile() -> tuple[float, float, float]:
+    """Of `ekf-white` and FilterPy at 500 states, which must agree, and of `adaptive` at 500 gates."""
     air = thesis.two_humps(500, 2, 0.01)
     noise, count = air.noise_variance((60, 30)), len(air.cells)
     observed = air.measure(noise, np.random.default_rng(0))
@@ -38,9 +38,11 @@ def white_filters() -> tuple[float, float]:
         )
         theirs.predict()
 
-    seconds = best_seconds(lambda: own.step(observed, noise), 15), best_seconds(their_step, 15)
+    own_s, their_s, adaptive_s = seconds_in_turns(
+        lambda: own.step(observed, noise), their_step, workload("adaptive", 500, 300), rounds=25
+    )
     np.testing.assert_allclose(own.state[:-1], theirs.x, rtol=1e-5)
-    return seconds
+    return own_s, their_s, adaptive_s / 300
 
 
 def range_time_seconds() -> float:
@@ -50,7 +52,7 @@ def range_time_seconds() -> float:
     samples = np.stack([value, (0.05 * value) ** 2, 0 * value], axis=1)
     medium = Medium(np.ones(200), np.ones(200), np.zeros(200), 1.0, -1, True)
     starts = np.tile([199, 0.5, 4e-3, 0.0], (400, 1))
-    return best_seconds(lambda: sweep_image(samples, starts, medium, Prior(0.1, 8e-5, 0.0)), 3)
+    return seconds_in_turns(lambda: sweep_image(samples, starts, medium, Prior(0.1, 8e-5, 0.0)))[0]
 
 
 def workload(method: str, gates: int, profiles: int) -> Callable[[], object]:
@@ -92,9 +94,8 @@ def faster(work: str, own_s: float, rival: str, rival_s: float, target: float) -
 
 
 def measure() -> Iterator[Row]:
-    own_s, filterpy_s = white_filters()
+    own_s, filterpy_s, adaptive_s = seconds_per_profile()
     yield faster("`ekf-white`, 500 states, same answer", own_s, "FilterPy", filterpy_s, 4)
-    adaptive_s = best_seconds(workload("adaptive", 500, 1000)) / 1000
     yield faster("`adaptive`, one profile of 500 gates", adaptive_s, "FilterPy's EKF", filterpy_s, 300)
     script = "from benchmarks.filters import range_time_seconds as seconds; print(seconds())"
     plain_s = float(
@@ -106,9 +107,8 @@ def measure() -> Iterator[Row]:
         ("photon", 500, 1000),
         ("dial-temperature", 300, 30),
     ):
-        base, wide, long = (
-            best_seconds(workload(method, g * gates, p * profiles), 3) for g, p in ((1, 1), (10, 1), (1, 10))
-        )
+        sizes = (gates, profiles), (10 * gates, profiles), (gates, 10 * profiles)
+        base, wide, long = seconds_in_turns(*(workload(method, *size) for size in sizes), rounds=9)
         measured = f"{wide / base:.1f} and {long / base:.1f} times the time"
         yield Row(
             f"`{method}` at ten times the gates, and the profiles",

@@ -11,7 +11,7 @@ import numpy as np
 from atmospheric_lidar.licel import LicelFile
 from ceilopyter import read_cl_file
 
-from benchmarks.timing import SHARED, Row, best_seconds
+from benchmarks.timing import SHARED, Row, seconds_in_turns
 from kalidar.formats.files import open_files
 
 DATA = SHARED / "data"
@@ -41,9 +41,7 @@ def with_atmospheric_lidar(paths: list[Path]) -> list[np.ndarray]:
 
 def compare(work: str, ours: Reader, rival: str, theirs: Reader) -> Row:
     np.testing.assert_allclose(ours(), theirs(), rtol=1e-6)
-    # In turns, so that a busy spell of the machine hits both alike.
-    rounds = [(best_seconds(ours, 2), best_seconds(theirs, 2)) for _ in range(ROUNDS)]
-    ours_s, theirs_s = np.min(rounds, axis=0)
+    ours_s, theirs_s = seconds_in_turns(ours, theirs, rounds=ROUNDS)
     measured = (
         f"{theirs_s / ours_s:.1f} times as fast: {ours_s * 1e3:.1f} ms, {rival} {theirs_s * 1e3:.1f} ms"
     )

@@ -1,6 +1,7 @@
 """What every benchmark shares: a row of the result table, and a fair clock."""
 
-import time
+import statistics
+import timeit
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,15 +17,13 @@ class Row:
     met: bool
 
 
-def best_seconds(work: Callable[[], object], repeats: int = 5) -> float:
-    """The least wall-clock time of several runs, after one that warms caches and compiles."""
-    work()
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+def seconds_in_turns(*works: Callable[[], object], rounds: int = 5) -> list[float]:
+    """The median time of each, after a run that warms caches and compiles.
+
+    They take turns, so that a busy spell of the machine hits all alike.
+    """
+    times = [[timeit.timeit(work, number=1) for work in works] for _ in range(1 + rounds)]
+    return [statistics.median(each) for each in zip(*times[1:], strict=True)]
 
 
 def print_rows(rows: Iterable[Row]) -> None:
