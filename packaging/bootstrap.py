@@ -2,6 +2,7 @@
 
 python packaging/bootstrap.py demo           open the window on the demo station
 python packaging/bootstrap.py run ARGS...    any `kalidar` command
+python packaging/bootstrap.py install        what the next four need, so that they can run side by side
 python packaging/bootstrap.py test ARGS...   the tests; ARGS go to pytest
 python packaging/bootstrap.py lint           ruff, mypy and the import rules
 python packaging/bootstrap.py build          the PyInstaller folder and its archive, in dist/
@@ -28,6 +29,7 @@ CONSTRAINTS = ROOT / "packaging" / "constraints.txt"
 TASKS = {
     "demo": ("", [["-m", "kalidar", "--station", "demo"]]),
     "run": ("", [["-m", "kalidar"]]),
+    "install": ("lint,test,build", [["-m", "compileall", "-q", "app", "instruments"]]),
     "test": ("test", [["-m", "pytest", "-n", "auto", "--maxprocesses", "4"]]),
     "lint": (
         "lint,test",
@@ -57,8 +59,9 @@ def make_environment() -> None:
 def install(extras: str) -> None:
     """Only when the project's requirements, or its place on disk, have changed since the last time."""
     requirements = (ROOT / "pyproject.toml").read_bytes() + CONSTRAINTS.read_bytes() + bytes(ROOT)
-    stamp = ENVIRONMENT / f"installed-{extras}-{hashlib.sha256(requirements).hexdigest()[:12]}"
-    if stamp.exists():
+    digest = hashlib.sha256(requirements).hexdigest()[:12]
+    stamps = [ENVIRONMENT / f"installed-{extra}-{digest}" for extra in ("", *extras.split(","))]
+    if all(stamp.exists() for stamp in stamps):
         return
     print("Installing Kalidar's libraries; the first time this takes a few minutes", flush=True)
     target = f".[{extras}]" if extras else "."
@@ -67,7 +70,8 @@ def install(extras: str) -> None:
         print("The tested versions cannot be installed here; trying the newest ones", flush=True)
         if not succeeds(pip):
             sys.exit("The libraries could not be installed; pip's message is above.")
-    stamp.touch()
+    for stamp in stamps:
+        stamp.touch()
 
 
 def provide_qt_libraries() -> None:

@@ -4,6 +4,7 @@ import platform
 import shutil
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 from notices import third_party_notices
@@ -42,6 +43,14 @@ def add_extras() -> None:
         shutil.copy(ROOT / "resources" / "icons" / "kalidar.svg", FOLDER)
 
 
+def make_archive() -> None:
+    if IS_WINDOWS:
+        shutil.make_archive(str(ARCHIVE_STEM), "zip", DIST, FOLDER.name)
+        return
+    with tarfile.open(ARCHIVE, "w:gz", compresslevel=4) as archive:  # the default takes minutes
+        archive.add(FOLDER, FOLDER.name)
+
+
 def megabytes(paths: list[Path]) -> int:
     return round(sum(path.lstat().st_size for path in paths if not path.is_dir()) / 1e6)
 
@@ -50,7 +59,7 @@ def main() -> None:
     freeze()
     strip_symbols()
     add_extras()
-    shutil.make_archive(str(ARCHIVE_STEM), "zip" if IS_WINDOWS else "gztar", DIST, FOLDER.name)
+    make_archive()
     print(f"{FOLDER}: {megabytes(list(FOLDER.rglob('*')))} MB")
     print(f"{ARCHIVE}: {megabytes([ARCHIVE])} MB")
 
