@@ -16,7 +16,7 @@ from benchmarks.feeding import Feeder, idle_engine, scratch_window, wait
 from benchmarks.timing import Row
 from kalidar.model.setup import Setup
 
-LIVE_PROFILES = 3000
+LIVE_S = 60
 _FIRST_WINDOW = """
 import sys
 from kalidar.cli.main import main
@@ -44,22 +44,24 @@ def start_up() -> Row:
     return Row("Start to first window", measured, "3 s", seconds < 3 and is_clean)
 
 
-def live() -> Row:
+def live(rate: int) -> Row:
     channel, mean = expected_counts(4000, 7.5)
     setup, frames = Setup((channel, replace(channel, id="BC1"))), []
     with scratch_window() as (window, folder):
         engine = idle_engine(window, folder, setup)
-        feeder = Feeder(engine, setup, mean, 0.02)
+        feeder = Feeder(engine, setup, mean, 1 / rate)
         feeder.start()
-        feeder.send(100, 50)
+        feeder.send(100, rate)
         wait(lambda: not engine.status().lag_s and window.board.upper_picture.shown)
         window.board.frame_drawn.connect(lambda: frames.append(engine.status().lag_s))
         start = time.perf_counter()
-        feeder.send(LIVE_PROFILES, 50)
+        feeder.send(LIVE_S * rate, rate)
         seconds, status, feeder.has_ended = time.perf_counter() - start, engine.status(), True
-    measured = f"{len(frames) / seconds:.0f} frames a second; lag under {max(frames):.2f} s"
+    measured = f"{len(frames) / seconds:.0f} frames a second; lag under {max(frames):.1f} s"
     met = len(frames) >= 20 * seconds and max(frames) < 1 and not status.skipped
-    return Row("Live for a minute: 50 profiles a second, 2 x 4000 gates", measured, "20; no backlog", met)
+    return Row(
+        f"Live for a minute: {rate} profiles a second, 2 x 4000 gates", measured, "20; no backlog", met
+    )
 
 
 def show(*paths: str) -> None:
@@ -98,4 +100,5 @@ def long_sessions() -> Row:
 def measure() -> Iterator[Row]:
     yield start_up()
     yield long_sessions()
-    yield live()
+    yield live(50)
+    yield live(25)

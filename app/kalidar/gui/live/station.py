@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from kalidar.engine.live import Status
     from kalidar.station.state import StationState
 
+_BEHIND_S = 0.4
+
 
 @dataclass(frozen=True)
 class Snapshot:
@@ -69,6 +71,7 @@ class LiveStation(Workspace):
         self.snapshot = Snapshot(acquisition.controller.state(), acquisition.engine.status())
         self.subject.truth = self._truth if acquisition.simulation else None
         self.subject.why_empty = self._why_empty(self.snapshot)
+        self.subject.is_behind = self.snapshot.engine.lag_s > _BEHIND_S
         path, latest_s = self.snapshot.engine.file, self.watcher.latest_s
         if path and latest_s is not None:
             start_s, stop_s = self._extents.get(path, (self._latest_s or self.watcher.first_s, latest_s))

@@ -26,6 +26,7 @@ from kalidar.gui.theme import Theme, current_theme
 from kalidar.model.flags import Flag
 
 _FRAME_MS = 36
+_FRAME_WHEN_BEHIND_MS = 160  # a skipped frame costs less than a skipped profile
 _GAP = "   |   "
 
 
@@ -35,6 +36,7 @@ class Subject:
 
     feed: Feed = field(default_factory=History)
     is_live: bool = False
+    is_behind: bool = False  # its retrievals lag
     why_empty: str = ""
     truth: Truth | None = None
     bad_periods: tuple[Span, ...] = ()
@@ -99,6 +101,9 @@ class Board(QWidget):
             self._theme = current_theme()
             for plot in self._plots:
                 plot.restyle(self._theme)
+        interval_ms = _FRAME_WHEN_BEHIND_MS if self.subject.is_behind else _FRAME_MS
+        if interval_ms != self._timer.interval():
+            self._timer.setInterval(interval_ms)
         results = self._renderer.take_results()
         for plot in self._plots:
             if plot in results:

@@ -1,5 +1,6 @@
 """A range-time frame turned into colours and overlays. This runs on the renderer's thread."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -15,6 +16,8 @@ from kalidar.model.flags import Flag
 from kalidar.model.quantities import Quantity
 
 _HATCH_PERIOD = 12
+_RESCALE_S = 0.5  # while only new profiles come
+_LAYER_POINTS = 200  # of the boundary layer's line, whose outline and band are slow to paint
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,8 @@ class Painter:
         self._framer, self._feature_framer = Framer(), Framer()
         self._subject: object = None
         self._scale = Scale(0.0, 1.0)
+        self._judged: object = None
+        self._judged_at_s = 0.0
 
     def paint(
         self,
@@ -66,19 +71,22 @@ class Painter:
     ) -> Picture:
         frame = self._framer.frame(track, [variable], view, check)
         quantity = track.quantity(variable)
-        scale = _as_chosen(self._steady_scale(track, variable, frame, colours.log), quantity, colours)
+        scale = _as_chosen(self._steady_scale(track, variable, view, frame, colours.log), quantity, colours)
         stored = replace(scale, low=scale.low / quantity.shown_scale, high=scale.high / quantity.shown_scale)
         indices = np.ascontiguousarray(stored.indices(frame.values[variable]).T)
         marks = frame if features is track else None
         if features and not marks:
             marks = self._feature_framer.frame(features, [], replace(view, range_m=(0.0, 0.0)), check)
-        lines = [_feature_line(marks, name) for name in ("cloud_base", "boundary_layer_height")]
+        lines = _feature_line(marks, "cloud_base"), _thinned(_feature_line(marks, "boundary_layer_height"))
         layer = Layer(track.id, variable)
         return Picture(layer, quantity, frame, scale, indices, _hatch(frame), _unlocked(frame), *lines)
 
-    def _steady_scale(self, track: Track, variable: str, frame: Frame, log: bool | None) -> Scale:
-        values = frame.values[variable]
-        scale, subject = robust_scale(values, variable, log), (track.lineage, variable, log)
+    def _steady_scale(self, track: Track, variable: str, view: View, frame: Frame, log: bool | None) -> Scale:
+        subject = track.lineage, variable, log
+        if (subject, view) == self._judged and time.monotonic() < self._judged_at_s + _RESCALE_S:
+            return self._scale
+        self._judged, self._judged_at_s = (subject, view), time.monotonic()
+        scale = robust_scale(frame.values[variable], variable, log)
         if subject != self._subject or not scale.resembles(self._scale):
             self._subject, self._scale = subject, scale
         return self._scale
@@ -114,3 +122,14 @@ def _feature_line(frame: Frame | None, name: str) -> Line | None:
     if frame is None or not np.isfinite(frame.per_profile.get(name, np.nan)).any():
         return None
     return time_line(frame, frame.per_profile[name], frame.per_profile.get(f"{name}_error"), 1e-3)
+
+
+def _thinned(line: Line | None) -> Line | None:
+    """Gaps stay gaps: the points on both sides of each edge are kept."""
+    if line is None:
+        return None
+    known = np.isfinite(line.value)
+    edges = np.diff(known, prepend=False, append=False)
+    kept = edges[:-1] | edges[1:]
+    kept[:: 1 + np.count_nonzero(known) // _LAYER_POINTS] = True
+    return Line(line.position[kept], line.value[kept], None if line.error is None else line.error[kept])
