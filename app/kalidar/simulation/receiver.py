@@ -54,6 +54,8 @@ class Receiver:
         self.sky, self.echo, self.feeds = sky, echo, feeds
         self.laser_output, self.clock, self.noise = laser_output, clock, noise
         self.usual_peaks = {key: _usual_peak(echo, feed.wavelength_nm) for key, feed in feeds.items()}
+        for feed in feeds.values():  # tabulate the O2 line now: during a request it would look like silence
+            echo.attenuated_backscatter(feed.wavelength_nm, 0.0, seeded=True)
 
     def expose(self) -> "_Exposure":
         return _Exposure(self)
