@@ -58,6 +58,13 @@ def test_every_elastic_method_has_a_form_and_runs_with_it(opened, wait):
     assert not opened.processing.problem.text()
 
 
+def test_a_range_without_values_says_so(opened, wait):
+    assert not opened.board.series.message.text().startswith("No values")
+    opened.board.subject.bad_periods = ((0.0, 4e9),)
+    opened.board.options.mask_bad.setChecked(True)
+    wait(lambda: "No values at this range" in opened.board.series.message.text())
+
+
 def test_playing_stepping_and_seeking(opened, wait):
     transport, scene = opened.transport, lambda: opened.board.scene
     transport.slider.setValue(0)

@@ -27,6 +27,7 @@ from kalidar.model.flags import Flag
 
 _FRAME_MS = 36
 _FRAME_WHEN_BEHIND_MS = 160  # a skipped frame costs less than a skipped profile
+_ROOM_FOR_SERIES_PIXELS = 640
 _GAP = "   |   "
 
 
@@ -93,7 +94,8 @@ class Board(QWidget):
         self.series.go_home()
 
     def reset_layout(self) -> None:
-        self.rows.setSizes([3700, 3100, 3200])
+        is_short = self.screen().availableGeometry().height() < _ROOM_FOR_SERIES_PIXELS
+        self.rows.setSizes([3700, 3100, 0 if is_short else 3200])
         self.columns.setSizes([7300, 2700])
 
     def next_frame(self) -> None:

@@ -26,6 +26,7 @@ class Plot(QWidget):
         super().__init__()
         self.header = QHBoxLayout()
         self.header.setContentsMargins(4, 0, 4, 0)
+        self.header.setSpacing(8)
         self.canvas = pg.GraphicsLayoutWidget()
         self.canvas.setMinimumSize(120, 60)
         self.canvas.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)

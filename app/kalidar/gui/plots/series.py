@@ -121,6 +121,8 @@ class SeriesPlot(Plot):
         if result:
             self._value_axis.set_title(result.quantity.shown_unit)
             self._limits.fit((result.quantity, result.range_m), result.limits)
+            if not np.isfinite(result.line.value).any():
+                self.say("No values at this range. Click a picture to choose another.")
 
     def hover(self, x: float, y: float) -> None:
         series, line = self.shown, self.shown.line
