@@ -49,11 +49,11 @@ def expected_counts(gates: int, gate_m: float, profiles: int = 720) -> tuple[Cha
     ) * passed
 
 
-def write_day(path: Path, day: int = 0, profiles: int = PROFILES) -> Path:
+def write_day(path: Path) -> Path:
     channel, mean = expected_counts(2000, 15.0)
-    counts = np.random.default_rng(day).poisson(mean[np.arange(profiles) % len(mean)]).astype("u4")
+    counts = np.random.default_rng(0).poisson(mean[np.arange(PROFILES) % len(mean)]).astype("u4")
     attributes = {"wavelength_nm": 532.0, "mode": "photon_counting"}
-    time_s = 86400.0 * day + 10.0 * np.arange(profiles)
+    time_s = 10.0 * np.arange(PROFILES)
     return write_session(path, channel.range_m, {"BC0": (counts, 25000, attributes)}, time_s)
 
 

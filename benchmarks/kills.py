@@ -3,6 +3,7 @@
 import random
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ def attempt(seed: int) -> tuple[int, int]:
 
 
 def measure() -> Iterator[Row]:
-    saved, found = np.transpose([attempt(seed) for seed in range(KILLS)])
+    with ThreadPoolExecutor(2) as pool:
+        saved, found = np.transpose(list(pool.map(attempt, range(KILLS))))
     lost = np.maximum(saved - found, 0).sum()
     yield Row(f"`kill -9`, {KILLS} times", f"{lost} of {saved.sum()} saved profiles lost", "none", not lost)

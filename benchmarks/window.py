@@ -1,6 +1,7 @@
 """How soon the window appears, how fast it draws, and how it copes with long sessions."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -9,10 +10,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+import h5py
 import psutil
 
 from benchmarks.day import expected_counts, run, write_day
-from benchmarks.feeding import Feeder, idle_engine, scratch_window, wait
+from benchmarks.feeding import Feeder, StallWatch, idle_engine, scratch_window, wait
 from benchmarks.timing import Row
 from kalidar.model.setup import Setup
 
@@ -54,10 +56,12 @@ def live(rate: int) -> Row:
         feeder.send(100, rate)
         wait(lambda: not engine.status().lag_s and window.board.upper_picture.shown)
         window.board.frame_drawn.connect(lambda: frames.append(engine.status().lag_s))
-        start = time.perf_counter()
+        start, watch = time.perf_counter(), StallWatch()
         feeder.send(LIVE_S * rate, rate)
+        watch.stop()
         seconds, status, feeder.has_ended = time.perf_counter() - start, engine.status(), True
     measured = f"{len(frames) / seconds:.0f} frames a second; lag under {max(frames):.1f} s"
+    measured += f"; longest stall {1e3 * watch.longest_s:.0f} ms"
     met = len(frames) >= 20 * seconds and max(frames) < 1 and not status.skipped
     return Row(
         f"Live for a minute: {rate} profiles a second, 2 x 4000 gates", measured, "20; no backlog", met
@@ -77,9 +81,12 @@ def show(*paths: str) -> None:
 
 def long_sessions() -> Row:
     with tempfile.TemporaryDirectory() as name:
-        raw = [write_day(Path(name) / f"{day}.h5", day) for day in range(10)]
-        run("-m", "kalidar", "process", *raw, "-o", Path(name) / "days", "--jobs", 2)
-        days = sorted((Path(name) / "days").iterdir())
+        days = [Path(name) / f"{day}.h5" for day in range(10)]
+        run("-m", "kalidar", "process", write_day(Path(name) / "raw.h5"), "-o", days[0])
+        for day, path in enumerate(days[1:], start=1):
+            with h5py.File(shutil.copy(days[0], path), "r+") as file:
+                for stamps in ("raw/time", "products/adaptive/time"):
+                    file[stamps][:] += 86400.0 * day
         command = [
             sys.executable,
             "-c",
