@@ -62,3 +62,9 @@ def test_flat_and_empty_pictures_get_a_usable_scale(fill, log):
 def test_colour_indices_keep_zero_for_no_value():
     values = np.array([np.nan, -5, 1, 10, 100, np.inf], np.float32)
     assert Scale(1, 100, log=True).indices(values).tolist() == [0, 1, 1, 128, 255, 255]
+
+
+@pytest.mark.parametrize(("times", "is_utc"), [([np.nan, T0], True), ([np.nan, np.nan], False)])
+def test_one_stamp_makes_the_axis_a_time_axis(times, is_utc):
+    track = history_of(times).tracks()[CHANNEL]
+    assert track.is_utc == track.timeline.is_utc == is_utc

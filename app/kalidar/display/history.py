@@ -49,6 +49,11 @@ class _LiveTrack(Track):
         first_s = np.array([row.first_s for row in self.rows])
         return Timeline.of(first_s, np.array([row.last_s for row in self.rows]))
 
+    @property
+    def is_utc(self) -> bool:
+        # The window asks at every frame, and should not have to build the timeline for it.
+        return any(math.isfinite(row.first_s) for row in self.rows)
+
     def serials(self, rows: Numbers) -> Numbers:
         return np.array([self.rows[row].serial for row in rows.tolist()], np.int64)
 
@@ -76,15 +81,16 @@ class _Store:
         self._lineage = object()
         self._snapshot: Track | None = None
 
-    def append(self, row: _Row, capacity: int) -> None:
+    def append(self, row: _Row) -> None:
         self.rows.append(row)
         self._variables |= {name: None for name in row.per_gate if name != FLAGS}
         self._per_profile |= dict.fromkeys(row.per_profile)
         self._gates = max(self._gates, *map(len, row.per_gate.values()))
         self.row_bytes = max(self.row_bytes, sum(values.nbytes for values in row.per_gate.values()))
-        if len(self.rows) > capacity:
-            self.rows = _thinned(self.rows, int(0.92 * capacity), average=not self.id.is_product)
         self._snapshot = None
+
+    def set_rows(self, rows: list[_Row]) -> None:
+        self.rows, self._snapshot = rows, None
 
     def snapshot(self) -> Track:
         if self._snapshot is None:
@@ -153,7 +159,12 @@ class History:
         with self._lock:
             row_bytes = max(sum(each.row_bytes for each in self._stores.values()), 1)
             capacity = min(max(self._budget_bytes // row_bytes, _FEWEST_ROWS), _MOST_ROWS)
-            store.append(_Row(time_s, time_s, per_gate, per_profile), capacity)
+            store.append(_Row(time_s, time_s, per_gate, per_profile))
+        if len(store.rows) > capacity:
+            # Outside the lock, or the window would wait for it. A track has only one thread that adds to it.
+            rows = _thinned(store.rows, int(0.92 * capacity), average=not store.id.is_product)
+            with self._lock:
+                store.set_rows(rows)
 
     def _match_stores(self) -> None:
         channels = {channel.id: channel for channel in self.setup.channels} if self.setup else {}

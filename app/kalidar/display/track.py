@@ -58,6 +58,10 @@ class Track(ABC):
         return rows
 
     @property
+    def is_utc(self) -> bool:
+        return self.timeline.is_utc
+
+    @property
     def main_variable(self) -> str | None:
         """What to show first. None for a product that has not answered yet."""
         return next((name for name in (SIGNAL, *MEASURED) if name in self.variables), None)

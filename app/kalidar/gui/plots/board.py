@@ -1,7 +1,9 @@
 """All the plots together: their layout, their shared viewpoint, and the timer that feeds them."""
 
+import itertools
 from collections import deque
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QSplitter, QTabWidget, QVBoxLayout, QWidget
@@ -69,10 +71,13 @@ class Board(QWidget):
         self._connect()
         self._theme: Theme | None = None
         self.scene = self._current_scene()
+        self._aim = self._current_aim()
         self._renderer = Renderer(self)
         self._renderer.start()
-        self._timer = QTimer(self, interval=_FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
-        self._timer.timeout.connect(self.next_frame)
+        # Frames and turns share one timer, so that even when both are late they are not painted together.
+        beats = itertools.cycle((self._next_frame, self._take_turn))
+        self._timer = QTimer(self, interval=_FRAME_MS // 2, timerType=Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(lambda: next(beats)())
         self._timer.start()
 
     @property
@@ -98,32 +103,48 @@ class Board(QWidget):
         self.rows.setSizes([3700, 3100, 0 if is_short else 3200])
         self.columns.setSizes([7300, 2700])
 
-    def next_frame(self) -> None:
+    def _next_frame(self) -> None:
         if self._theme is not current_theme():
             self._theme = current_theme()
             for plot in self._plots:
                 plot.restyle(self._theme)
-        interval_ms = _FRAME_WHEN_BEHIND_MS if self.subject.is_behind else _FRAME_MS
+        interval_ms = (_FRAME_WHEN_BEHIND_MS if self.subject.is_behind else _FRAME_MS) // 2
         if interval_ms != self._timer.interval():
             self._timer.setInterval(interval_ms)
-        results = self._renderer.take_results()
-        for plot in self._plots:
-            if plot in results:
-                plot.present(results[plot])
-        if self.upper_picture in results:
-            self.frame_drawn.emit()
         if self.window().isMinimized():
             return
         self.footer.follow(self.subject.viewpoint, self.subject.is_live)
-        before, self.scene = self.scene, self._current_scene()
+        self.scene = self._current_scene()
         self.ticked.emit()
         self.upper_picture.colour_map = self.lower_picture.colour_map = self.options.colour_map
-        # While only the data move, the other plots take turns, which leaves the retrievals their time.
-        is_at_rest = self.scene.is_live and _aim(before) == _aim(self.scene)
-        self._others.rotate()
-        for plot in (self.upper_picture, self._others[0]) if is_at_rest else self._plots:
+        before, self._aim = self._aim, self._current_aim()
+        is_at_rest = self.scene.is_live and before == self._aim
+        plots = self._plots[:1] if is_at_rest else self._plots
+        self._present(plots)
+        self._refresh(plots)
+
+    def _take_turn(self) -> None:
+        """While only live data move, the other plots take turns, which leaves the retrievals their time."""
+        if self.scene.is_live and not self.window().isMinimized():
+            self._others.rotate()
+            self._present(self._others)
+            self._refresh([self._others[0]])
+
+    def _present(self, plots: Iterable[Plot]) -> None:
+        for plot in plots:
+            if (result := self._renderer.take_result(plot)) is not None:
+                plot.present(result)
+                if plot is self.upper_picture:
+                    self.frame_drawn.emit()
+
+    def _refresh(self, plots: Iterable[Plot]) -> None:
+        for plot in plots:
             if plot.isVisible() and (work := plot.refresh(self.scene)):
                 self._renderer.submit(plot, work, abandon_earlier=not self.scene.is_live)
+
+    def _current_aim(self) -> object:
+        """What the operator has asked to see."""
+        return self.subject, replace(self.subject.viewpoint), self.scene.upper, self.scene.lower
 
     def _current_scene(self) -> Scene:
         subject, feed, viewpoint = self.subject, self.subject.feed, self.subject.viewpoint
@@ -210,7 +231,3 @@ class Board(QWidget):
         words = Flag.names_in(flags)
         words += ["marked bad"] * any(start <= time_s <= stop for start, stop in self.scene.bad_periods)
         self.footer.show_reading(_GAP.join(parts + [", ".join(words)] * bool(words)))
-
-
-def _aim(scene: Scene) -> object:
-    return scene.upper, scene.lower, scene.time_s, scene.range_m, scene.cursor_s, scene.height_m

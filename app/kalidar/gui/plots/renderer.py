@@ -40,11 +40,10 @@ class Renderer(QThread):
                 self._outdated.add(plot)
             self._changed.notify()
 
-    def take_results(self) -> dict[Hashable, object]:
-        """What each plot's work returned, or the error that it raised."""
+    def take_result(self, plot: Hashable) -> object | None:
+        """What the plot's work returned, or the error that it raised. None until it is done."""
         with self._changed:
-            results, self._results = self._results, {}
-        return results
+            return self._results.pop(plot, None)
 
     def stop(self) -> None:
         with self._changed:

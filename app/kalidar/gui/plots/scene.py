@@ -42,4 +42,4 @@ class Scene:
 
     @property
     def is_utc(self) -> bool:
-        return self.upper is None or self.tracks[self.upper.track].timeline.is_utc
+        return self.upper is None or self.tracks[self.upper.track].is_utc

@@ -9,6 +9,8 @@ from kalidar.gui.plots.scene import Span
 _HIGHEST_HOME_M = 15_000.0
 _FIRST_PROFILES = 40
 _GROWTH = 1.4
+_DAY_S = 86400.0
+_SCROLL_STEPS = 24  # across a full axis; one that moved with each profile would be repainted at each frame
 
 
 @dataclass
@@ -39,13 +41,15 @@ class Viewpoint:
             return start_s, stop_s
         if len(timeline) == 1:
             stop_s = start_s + 1  # its pace is not known yet
-        if self.latest_s and stop_s - start_s > self.latest_s:
-            return stop_s - self.latest_s, stop_s
+        reach_s = self.latest_s or _DAY_S
+        if stop_s - start_s > reach_s:
+            step_s = reach_s / _SCROLL_STEPS
+            edge_s = step_s * math.ceil(stop_s / step_s)
+            return edge_s - reach_s, edge_s
         # The picture fills from the left, and the axis widens in steps when it is full.
         needed_s = (stop_s - start_s) * max(_FIRST_PROFILES / len(timeline), 1.0)
         span_s = _GROWTH ** math.ceil(math.log(max(needed_s, 1.0), _GROWTH))
-        span_s = min(span_s, self.latest_s or math.inf, max(86400.0, stop_s - start_s))
-        return start_s, start_s + span_s
+        return start_s, start_s + min(span_s, reach_s)
 
     def range_span(self, track: Track | None) -> Span:
         if self.range_m:
