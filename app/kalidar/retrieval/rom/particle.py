@@ -13,8 +13,10 @@ from kalidar.retrieval.rom.method import RangeTimeMethod
 from kalidar.retrieval.rom.settings import RangeTimeSettings
 from kalidar.retrieval.rom.sweep import (
     DEEPEST,
+    FIRST_EXTINCTION,
     FIRST_SITE,
     FIRST_STEP,
+    FIRST_VARIANCE,
     FLOOR,
     GAIN,
     JUMP_SIGMA,
@@ -63,9 +65,10 @@ def _sample(
 ) -> Floats:
     """The counterpart of `sweep`. A particle is a row of alpha, gamma at the site's near edge, and weight."""
     out, particles = np.full(last.shape, np.nan), np.zeros((count, 3))
-    first = int(start[FIRST_SITE])
+    first, given = int(start[FIRST_SITE]), (start[FIRST_EXTINCTION], start[FIRST_VARIANCE])
     for site in range(first, samples.shape[1] if medium.direction > 0 else -1, medium.direction):
-        weight, rest, rest_variance = neighbours(start, site, last, medium, prior)
+        before = last[0, site], last[1, site] if medium.carries_variance else 0.0
+        weight, rest, rest_variance = neighbours(site == first, medium.direction < 0, given, before, prior)
         step = start[FIRST_STEP] if site == first else medium.width_m[site]
         for particle in particles:
             particle[0] = weight * particle[0] + rest + np.sqrt(rest_variance) * random.standard_normal()

@@ -19,6 +19,8 @@ VALUE, FLOOR, GAIN = range(3)  # rows of the samples: their variance is floor + 
 FIRST_SITE, FIRST_STEP, FIRST_EXTINCTION, FIRST_VARIANCE = range(4)  # of a sweep's start
 _WORST_MISFIT = 100.0  # so that a few cloudy sites do not decide the identification
 
+Belief = tuple[float, float]  # alpha and its variance
+
 
 class Prior(NamedTuple):
     range_weight: float  # a1
@@ -46,20 +48,19 @@ def backscatter(extinction: float, factor: float, exponent: float) -> tuple[floa
 
 @compiled
 def neighbours(
-    start: Floats, site: int, last: Floats, medium: Medium, prior: Prior
+    is_first: bool, is_inward: bool, given: Belief, last: Belief, prior: Prior
 ) -> tuple[float, float, float]:
     """The weight of the site before, and the mean and variance of all else that goes into alpha.
 
-    At an edge the missing neighbour's weight goes to the other. Inward, the first site is the boundary.
+    At an edge the missing neighbour's weight goes to the other. Inward, the first site is the boundary,
+    where alpha is `given`. It takes no arrays: counting their references would cost more than a whole step.
     """
-    is_first = site == start[FIRST_SITE]
-    if is_first and (medium.direction < 0 or np.isnan(last[0, site])):
-        return 0.0, start[FIRST_EXTINCTION], start[FIRST_VARIANCE]
-    if np.isnan(last[0, site]):
+    if is_first and (is_inward or np.isnan(last[0])):
+        return 0.0, given[0], given[1]
+    if np.isnan(last[0]):
         return 1.0, 0.0, prior.extinction_noise**2
     earlier = 1.0 if is_first else 1 - prior.range_weight
-    carried = earlier**2 * last[1, site] if medium.carries_variance else 0.0
-    return 1 - earlier, earlier * last[0, site], prior.extinction_noise**2 + carried
+    return 1 - earlier, earlier * last[0], prior.extinction_noise**2 + earlier**2 * last[1]
 
 
 @compiled
@@ -71,8 +72,10 @@ def sweep(samples: Floats, start: Floats, medium: Medium, prior: Prior, last: Fl
     out[:] = np.nan
     alpha = depth = p_alpha = p_cross = p_depth = misfit = 0.0
     first, attenuation = int(start[FIRST_SITE]), -2.0 * medium.direction
+    given = start[FIRST_EXTINCTION], start[FIRST_VARIANCE]
     for site in range(first, samples.shape[1] if medium.direction > 0 else -1, medium.direction):
-        weight, rest, rest_variance = neighbours(start, site, last, medium, prior)
+        before = last[0, site], last[1, site] if medium.carries_variance else 0.0
+        weight, rest, rest_variance = neighbours(site == first, medium.direction < 0, given, before, prior)
         step, half = start[FIRST_STEP] if site == first else medium.width_m[site], medium.width_m[site] / 2
         alpha = weight * alpha + rest
         p_alpha = weight**2 * p_alpha + rest_variance
