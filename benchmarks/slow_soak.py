@@ -1,0 +1,10 @@
+"""The soak at the highest live rate that Kalidar is meant for, which leaves the machine some idle time."""
+
+from collections.abc import Iterator
+
+from benchmarks import soak
+from benchmarks.timing import Row
+
+
+def measure() -> Iterator[Row]:
+    return soak.measure(rate=50.0)
