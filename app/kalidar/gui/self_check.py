@@ -26,6 +26,8 @@ def exercise_window(folder: Path) -> list[str]:
     """
     if not has_display():
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
+        # Off screen, Qt warns at each change of layout that it has no window manager to tell.
+        os.environ.setdefault("QT_LOGGING_RULES", "default.warning=false")
     check_display()
     from kalidar.gui.application import main_window  # Qt cannot be imported while its libraries are missing
 
