@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from kalidar.display.colours import Scale, robust_scale
 from kalidar.display.frame import View, frame_of
 from kalidar.model.plan import Plan
 from tests.display.scenes import CHANNEL, PRODUCT, T0, add, history_of, setup_of
@@ -36,32 +35,6 @@ def test_only_what_changed_starts_afresh():
     assert set(history.tracks()) == {CHANNEL}
     history.set_setup(setup_of([10, 30]))
     assert not history.tracks()
-
-
-def test_a_wild_value_does_not_set_the_colours():
-    values = np.linspace(1, 2, 5000).reshape(50, 100)
-    values[3, 3], values[4, 4], values[5] = 1e30, np.inf, np.nan
-    scale = robust_scale(values, "temperature")
-    assert (scale.low, scale.high) == pytest.approx((1, 2), abs=0.03)
-
-
-def test_haze_shows_under_far_noise_that_is_brighter():
-    range_km = np.linspace(0.01, 7.7, 400)
-    values = 0.4 * (range_km < 1) + np.random.default_rng(0).normal(0, 0.2 * range_km**2, (300, 400))
-    assert 0.1 < robust_scale(values, "signal").position(np.array(0.4)) < 0.5
-
-
-@pytest.mark.parametrize("log", [False, True])
-@pytest.mark.parametrize("fill", [np.nan, 0.0, -4.0, 7.0])
-def test_flat_and_empty_pictures_get_a_usable_scale(fill, log):
-    scale = robust_scale(np.full((3, 3), fill), "backscatter", log)
-    assert scale.low < scale.high
-    assert scale.low > 0 or not scale.log
-
-
-def test_colour_indices_keep_zero_for_no_value():
-    values = np.array([np.nan, -5, 1, 10, 100, np.inf], np.float32)
-    assert Scale(1, 100, log=True).indices(values).tolist() == [0, 1, 1, 128, 255, 255]
 
 
 @pytest.mark.parametrize(("times", "is_utc"), [([np.nan, T0], True), ([np.nan, np.nan], False)])

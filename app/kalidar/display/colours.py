@@ -42,6 +42,27 @@ class Scale:
         return self.log == other.log and bool(np.abs(shifts).max() < 0.12)
 
 
+class Colourer:
+    """Colours one plot's frames. A live frame differs from the last in few columns; only those are redone."""
+
+    def __init__(self) -> None:
+        self._subject: object = None
+        self._bits = self._indices = np.empty((0, 0), np.uint8)
+
+    def indices(self, values: Floats, scale: Scale) -> NDArray[np.uint8]:
+        """(cells, columns), for values of (columns, cells)."""
+        subject = scale, values.shape, values.dtype
+        bits = values.view(f"u{values.itemsize}")  # so that NaN equals NaN
+        if subject == self._subject:
+            changed = np.flatnonzero((bits != self._bits).any(axis=1))
+            indices = self._indices.copy()  # the last one may still be on screen
+            indices[:, changed] = scale.indices(values[changed]).T
+        else:
+            indices = np.ascontiguousarray(scale.indices(values).T)
+        self._subject, self._bits, self._indices = subject, bits, indices
+        return indices
+
+
 def prefers_log(variable: str) -> bool:
     return variable.removesuffix("_error").removesuffix("_systematic") in _LOGARITHMIC
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kalidar.display.colours import Scale, robust_scale
+from kalidar.display.colours import Colourer, Scale, robust_scale
 from kalidar.display.frame import Frame, Framer, View
 from kalidar.display.layers import Layer
 from kalidar.display.lines import Line, time_line
@@ -55,6 +55,7 @@ class Painter:
 
     def __init__(self) -> None:
         self._framer, self._feature_framer = Framer(), Framer()
+        self._colourer = Colourer()
         self._subject: object = None
         self._scale = Scale(0.0, 1.0)
         self._judged: object = None
@@ -73,7 +74,7 @@ class Painter:
         quantity = track.quantity(variable)
         scale = _as_chosen(self._steady_scale(track, variable, view, frame, colours.log), quantity, colours)
         stored = replace(scale, low=scale.low / quantity.shown_scale, high=scale.high / quantity.shown_scale)
-        indices = np.ascontiguousarray(stored.indices(frame.values[variable]).T)
+        indices = self._colourer.indices(frame.values[variable], stored)
         marks = frame if features is track else None
         if features and not marks:
             marks = self._feature_framer.frame(features, [], replace(view, range_m=(0.0, 0.0)), check)
