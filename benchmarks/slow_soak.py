@@ -1,4 +1,4 @@
-"""The soak at the highest live rate that Kalidar is meant for, which leaves the machine some idle time."""
+"""The soak at the highest live rate that Kalidar is meant for."""
 
 from collections.abc import Iterator
 
