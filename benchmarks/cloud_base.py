@@ -10,10 +10,10 @@ import numpy as np
 from benchmarks.timing import SHARED, Row
 from kalidar.atmosphere.beam import Beam
 from kalidar.correction.corrector import Corrector
-from kalidar.engine.clocks import FilterClock
+from kalidar.engine.processing.filter_clock import FilterClock
 from kalidar.features.finder import FeatureFinder
-from kalidar.formats.files import open_files
-from kalidar.formats.reported import CLOUD_BASES, VERTICAL_VISIBILITY
+from kalidar.formats.opening.files import open_files
+from kalidar.formats.parsing.reported import CLOUD_BASES, VERTICAL_VISIBILITY
 from kalidar.model.corrections import Corrections
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from PySide6.QtCore import QEventLoop, Qt, QTimer
 
-from kalidar.engine.live import LiveEngine
+from kalidar.engine.live.engine import LiveEngine
 from kalidar.gui.application import main_window
 from kalidar.gui.display_check import has_display
 from kalidar.gui.window import MainWindow

@@ -12,7 +12,7 @@ from atmospheric_lidar.licel import LicelFile
 from ceilopyter import read_cl_file
 
 from benchmarks.timing import SHARED, Row, seconds_in_turns
-from kalidar.formats.files import open_files
+from kalidar.formats.opening.files import open_files
 
 DATA = SHARED / "data"
 CL31_LOGS = {

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from kalidar.engine import batch
-from kalidar.engine.inputs import Input, open_source
-from kalidar.engine.planning import make_plan
-from kalidar.engine.request import Assignment, Request
+from kalidar.engine.batch.inputs import Input, open_source
+from kalidar.engine.batch.planning import make_plan
+from kalidar.engine.batch.process import process
+from kalidar.engine.batch.request import Assignment, Request
 from kalidar.errors import InputError
 from kalidar.formats.options import ReadOptions
 from kalidar.model import setup
@@ -152,7 +152,7 @@ def retrieve(
     plan = make_plan(measurement._source, request, chosen)
     with tempfile.TemporaryDirectory() as folder:
         session = Path(folder) / "product.h5"
-        outcome = batch.process(measurement._source, plan, session)
+        outcome = process(measurement._source, plan, session)
         stored = SessionSet([session]).products()[method]
         arrays = {name: stored.read(name) for name in stored.variables}
     product = Product(stored, measurement.time_s, arrays.__getitem__)

@@ -6,7 +6,7 @@ import pytest
 from kalidar.atmosphere.beam import Beam
 from kalidar.correction.channel_choice import choose_elastic
 from kalidar.correction.corrector import Corrector
-from kalidar.formats.files import open_files
+from kalidar.formats.opening.files import open_files
 from kalidar.model.corrections import Corrections
 from kalidar.model.flags import Flag
 from kalidar.model.profile import Profile, Trace

@@ -1,6 +1,6 @@
 import pytest
 
-from kalidar.formats.files import open_files
+from kalidar.formats.opening.files import open_files
 from kalidar.formats.options import ReadOptions
 from tests.formats.writers import save
 

@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kalidar.errors import Cancelled, InputError
-from kalidar.formats import files, limits
-from kalidar.formats.files import open_files
+from kalidar.formats.opening import files
+from kalidar.formats.opening.files import open_files
+from kalidar.formats.parsing import limits
 from tests.formats import writers
 from tests.formats.writers import (
     START_S,

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from kalidar.errors import InputError
-from kalidar.formats.files import open_files
+from kalidar.formats.opening.files import open_files
 from kalidar.model.flags import TraceFlag
 from kalidar.model.setup import Mode
 from tests.formats.writers import START_S

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from kalidar.errors import InputError
-from kalidar.formats.curve import read_curve
-from kalidar.formats.files import open_files
+from kalidar.formats.opening.files import open_files
 from kalidar.formats.options import ReadOptions
+from kalidar.formats.parsing.text import read_text
 from kalidar.formats.sounding import read_sounding, wyoming
+from kalidar.formats.tables.curve import read_curve
 from kalidar.formats.tables.table import parse_table
-from kalidar.formats.text import read_text
 
 SIGNAL_FORMATS = [
     *("licel", "licel_ascii", "vaisala_cl", "vaisala_ct25k", "campbell_cs135"),

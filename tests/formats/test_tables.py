@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kalidar.errors import InputError
-from kalidar.formats.curve import read_curve
-from kalidar.formats.text import read_text
+from kalidar.formats.parsing.text import read_text
+from kalidar.formats.tables.curve import read_curve
 from kalidar.model.setup import Mode
 from tests.formats.writers import START_S, save, stamp
 

@@ -6,7 +6,7 @@ from PySide6.QtCore import QTimer
 
 from kalidar.gui.panels.emission import EmissionDialog
 from kalidar.gui.station_setup.dialog import SetupDialog
-from kalidar.station.station_file import load_station, save_station
+from kalidar.station.file.station_file import load_station, save_station
 from tests.gui.hands import allow_emission, click, dialog, docks, drawn, panel, pick, type_into
 from tests.station.running import emulated, example
 

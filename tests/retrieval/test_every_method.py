@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from kalidar.engine.chain import Chain
+from kalidar.engine.processing.chain import Chain
 from kalidar.model.flags import Flag
 from kalidar.model.plan import Job, Plan
 from kalidar.model.profile import Profile, Trace

@@ -5,12 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from kalidar.engine.acquisition import Acquisition
-from kalidar.engine.listener import Listener
+from kalidar.engine.live.acquisition import Acquisition
+from kalidar.engine.live.listener import Listener
 from kalidar.folders import resource
 from kalidar.simulation.station import VirtualStation
+from kalidar.station.file.station_file import load_station, save_station
 from kalidar.station.state import Link
-from kalidar.station.station_file import load_station, save_station
 
 SPEED = 150
 

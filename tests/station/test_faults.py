@@ -193,7 +193,7 @@ def test_a_schedule_starts_nothing_until_it_is_armed(tmp_path):
 
 
 def test_a_second_copy_cannot_take_the_station(tmp_path):
-    from kalidar.engine.acquisition import Acquisition
+    from kalidar.engine.live.acquisition import Acquisition
 
     with running(station("elastic-licel"), tmp_path) as run:
         run.wait_for_links()

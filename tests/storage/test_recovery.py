@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kalidar.engine.segment import Segment
+from kalidar.engine.live.segment import Segment
 from kalidar.errors import InputError, StorageError
 from kalidar.storage import journal as journal_module
 from kalidar.storage.records import RawRow

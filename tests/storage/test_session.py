@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
-from kalidar.engine import batch
+from kalidar.engine.batch.process import process
 from kalidar.errors import InputError, StorageError
 from kalidar.model.estimate import Estimate
 from kalidar.model.event import BadPeriod, Event, EventKind
@@ -108,7 +108,7 @@ def test_product_rows_of_any_width_stay_in_place(tmp_path_factory, widths):
 def processed(tmp_path):
     setup = elastic_setup()
     source = Recording(setup, elastic_profiles(setup, 5), ["a remark"])
-    batch.process(source, plan_of("fernald"), tmp_path / "night.h5")
+    process(source, plan_of("fernald"), tmp_path / "night.h5")
     return tmp_path / "night.h5"
 
 

@@ -5,6 +5,7 @@ import io
 import logging
 import multiprocessing
 import os
+import pkgutil
 import signal
 import sys
 from typing import NoReturn
@@ -12,21 +13,13 @@ from typing import NoReturn
 import click
 
 from kalidar._version import __version__
+from kalidar.cli import commands
 from kalidar.log_file import explain, start_logging
 
-# Each module has a `command`. They are imported on demand, so that no command pays for another's imports.
+# Imported on demand, so that no command pays for another's imports.
 _MODULES = {
-    "window": "window",
-    "acquire": "acquire",
-    "import": "import_files",
-    "process": "process",
-    "info": "info",
-    "export": "export",
-    "recover": "recover",
-    "emulate": "emulate",
-    "experiment": "experiment",
-    "plan-dial": "plan_dial",
-    "self-test": "self_test",
+    module.name.rstrip("_").replace("_", "-"): f"{commands.__name__}.{module.name}"
+    for module in pkgutil.iter_modules(commands.__path__)
 }
 _log = logging.getLogger(__name__)
 
@@ -38,7 +31,7 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _MODULES:
             return None
-        command: click.Command = importlib.import_module(f"kalidar.cli.{_MODULES[cmd_name]}").command
+        command: click.Command = importlib.import_module(_MODULES[cmd_name]).command
         return command
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:

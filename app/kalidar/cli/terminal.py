@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 from tqdm import tqdm
 
-from kalidar.engine.runs import RunReport
+from kalidar.engine.batch.runs import RunReport
 
 tqdm.monitor_interval = 0  # no thread of its own
 

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import pydantic
 
-from kalidar.formats import units as known_units
+from kalidar.formats.parsing import units as known_units
 from kalidar.model.settings import Settings, setting
 from kalidar.model.setup import Mode
 

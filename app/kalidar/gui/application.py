@@ -17,7 +17,7 @@ from kalidar.gui.collector import Collector
 from kalidar.gui.preferences import Preferences
 from kalidar.gui.window import MainWindow
 from kalidar.log_file import explain
-from kalidar.station.station_file import DEMO
+from kalidar.station.file.station_file import DEMO
 
 # Every call into Qt gives up the GIL, and by default waits up to 5 ms to have it back from a busy thread.
 _SWITCH_INTERVAL_S = 0.0005

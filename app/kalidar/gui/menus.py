@@ -19,7 +19,7 @@ from kalidar.gui.tools.menu import fill_tools_menu
 from kalidar.gui.widgets.actions import action, switch
 from kalidar.gui.widgets.dialogs import choose_file, choose_files, choose_folder, show_dialog
 from kalidar.gui.workspace import Workspace
-from kalidar.station.station_file import DEMO
+from kalidar.station.file.station_file import DEMO
 
 if TYPE_CHECKING:
     from kalidar.gui.window import MainWindow

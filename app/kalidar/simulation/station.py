@@ -14,10 +14,10 @@ from kalidar.model.arrays import Floats
 from kalidar.simulation.echo import RANGE_M, Echo
 from kalidar.simulation.receiver import Feed, Receiver
 from kalidar.simulation.sky import Sky
-from kalidar.station.config import StationConfig
-from kalidar.station.layout import source_of
-from kalidar.station.tables import ChannelTable, Line
-from kalidar.station.wavelength_lock import target_vacuum_nm
+from kalidar.station.file.config import StationConfig
+from kalidar.station.file.tables import ChannelTable, Line
+from kalidar.station.workers.layout import source_of
+from kalidar.station.workers.wavelength_lock import target_vacuum_nm
 from kalidar_instruments.catalogue import DEVICES
 from kalidar_instruments.emulation import wiring
 from kalidar_instruments.emulation.server import LoopbackServer

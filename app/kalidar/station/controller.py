@@ -10,14 +10,14 @@ from typing import Any, Self
 
 from kalidar.errors import InputError
 from kalidar.model.event import Event, EventKind
-from kalidar.station.adjustments import flattened, is_adjustable
-from kalidar.station.config import StationConfig
-from kalidar.station.crew import Crew
-from kalidar.station.measuring import ProfileSink
-from kalidar.station.port_locks import claim_ports
-from kalidar.station.schedule import Period, current_or_next
+from kalidar.station.file.adjustments import flattened, is_adjustable
+from kalidar.station.file.config import StationConfig
+from kalidar.station.safety.port_locks import claim_ports
+from kalidar.station.safety.schedule import Period, current_or_next
 from kalidar.station.state import StationState, Switches
-from kalidar.station.worker import Shared
+from kalidar.station.workers.crew import Crew
+from kalidar.station.workers.measuring import ProfileSink
+from kalidar.station.workers.worker import Shared
 
 _SCHEDULE_EVERY_S = 0.2
 _MOST_DARK_PROFILES = 1000

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from kalidar.model.settings import Curve
-from kalidar.station.config import StationConfig
-from kalidar.station.schedule import Period
-from kalidar.station.tables import Line
+from kalidar.station.file.config import StationConfig
+from kalidar.station.file.tables import Line
+from kalidar.station.safety.schedule import Period
 from kalidar_instruments.roles import (
     DetectorCapabilities,
     DetectorSettings,

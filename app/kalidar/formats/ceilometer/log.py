@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 from kalidar.errors import InputError
 from kalidar.formats.ceilometer.stamps import last_stamp_s
-from kalidar.formats.gates import gate_centres_m
-from kalidar.formats.reading import read_bytes
-from kalidar.formats.siting import usual_zenith_deg
-from kalidar.formats.text import as_narrow_bytes
-from kalidar.formats.wording import counted, skipped_remark
+from kalidar.formats.parsing.gates import gate_centres_m
+from kalidar.formats.parsing.reading import read_bytes
+from kalidar.formats.parsing.siting import usual_zenith_deg
+from kalidar.formats.parsing.text import as_narrow_bytes
+from kalidar.formats.parsing.wording import counted, skipped_remark
 from kalidar.model.flags import TraceFlag
 from kalidar.model.profile import Profile, Trace
 from kalidar.model.setup import Channel, Mode, Setup, Site

@@ -3,7 +3,7 @@
 import math
 import re
 
-from kalidar.formats.clock import utc_seconds
+from kalidar.formats.parsing.clock import utc_seconds
 
 _CLOCK = rb"[ T_,;]+(\d\d?):(\d\d):(\d\d(?:\.\d+)?)(?: ?([+-])(\d\d):?(\d\d))?"
 _YEAR_FIRST = re.compile(rb"(\d{4})[-/.](\d\d?)[-/.](\d\d?)" + _CLOCK)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from kalidar.formats.ceilometer.log import ALARM_FLAGS, Layout, Record, read_log
 from kalidar.formats.options import ReadOptions
-from kalidar.formats.reported import sky_report
+from kalidar.formats.parsing.reported import sky_report
 from kalidar.model.profile import Trace
 from kalidar.model.source import Recording
 from kalidar_instruments.cl31.message import HEADER, DamagedMessage, decode_message

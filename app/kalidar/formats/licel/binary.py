@@ -8,7 +8,7 @@ from kalidar.errors import InputError
 from kalidar.formats.licel.header import Dataset, DataType, parse_header, starts_with_header
 from kalidar.formats.licel.recording import make_recording
 from kalidar.formats.options import ReadOptions
-from kalidar.formats.reading import read_bytes
+from kalidar.formats.parsing.reading import read_bytes
 from kalidar.model.arrays import Numbers
 from kalidar.model.source import Recording
 

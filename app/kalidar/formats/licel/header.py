@@ -7,9 +7,9 @@ from enum import IntEnum
 from functools import lru_cache
 
 from kalidar.errors import InputError
-from kalidar.formats import limits
-from kalidar.formats.clock import utc_seconds
-from kalidar.formats.text import decode
+from kalidar.formats.parsing import limits
+from kalidar.formats.parsing.clock import utc_seconds
+from kalidar.formats.parsing.text import decode
 from kalidar.model.setup import Site
 
 _STAMP = r"(\d\d)/(\d\d)/(\d{4})\s+(\d\d?):(\d\d):(\d\d)"

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 from functools import lru_cache
 
-from kalidar.formats.channel_ids import distinct_ids
-from kalidar.formats.gates import gate_centres_m
 from kalidar.formats.licel.header import Dataset, DataType, Header
+from kalidar.formats.parsing.channel_ids import distinct_ids
+from kalidar.formats.parsing.gates import gate_centres_m
 from kalidar.model.arrays import Numbers
 from kalidar.model.profile import Profile, Trace
 from kalidar.model.setup import Channel, Mode, Setup

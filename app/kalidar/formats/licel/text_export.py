@@ -9,7 +9,7 @@ from kalidar.errors import InputError
 from kalidar.formats.licel.header import Dataset, DataType, parse_header, starts_with_header
 from kalidar.formats.licel.recording import make_recording
 from kalidar.formats.options import ReadOptions
-from kalidar.formats.text import load_text
+from kalidar.formats.parsing.text import load_text
 from kalidar.model.arrays import Floats
 from kalidar.model.source import Recording
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from kalidar.errors import InputError
-from kalidar.formats import limits, reported
 from kalidar.formats.netcdf.container import Container
-from kalidar.formats.siting import known_position, usual_zenith_deg
-from kalidar.formats.wording import skipped_remark
+from kalidar.formats.parsing import limits, reported
+from kalidar.formats.parsing.siting import known_position, usual_zenith_deg
+from kalidar.formats.parsing.wording import skipped_remark
 from kalidar.model.arrays import Floats
 from kalidar.model.profile import Profile, Trace
 from kalidar.model.setup import Channel, Setup, Site

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from kalidar.errors import InputError
-from kalidar.formats import limits, units
-from kalidar.formats.clock import utc_seconds
-from kalidar.formats.reading import read_bytes
+from kalidar.formats.parsing import limits, units
+from kalidar.formats.parsing.clock import utc_seconds
+from kalidar.formats.parsing.reading import read_bytes
 from kalidar.model.arrays import Floats
 
 _CLASSIC_MARKS = (b"CDF\x01", b"CDF\x02")

@@ -13,11 +13,11 @@ import numpy as np
 
 from kalidar.atmosphere.air import standard_air
 from kalidar.errors import InputError
-from kalidar.formats import units
+from kalidar.formats.parsing import units
+from kalidar.formats.parsing.units import Kind, Unit
 from kalidar.formats.sounding.levels import is_possible, make_sounding, possible_levels
 from kalidar.formats.tables.range_axis import HEIGHT_WORDS
 from kalidar.formats.tables.table import Column, Table
-from kalidar.formats.units import Kind, Unit
 from kalidar.model.arrays import Floats
 from kalidar.model.sounding import Sounding
 

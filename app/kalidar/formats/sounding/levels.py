@@ -3,7 +3,7 @@
 import numpy as np
 
 from kalidar.errors import InputError
-from kalidar.formats.units import Kind
+from kalidar.formats.parsing.units import Kind
 from kalidar.model.arrays import Floats, Mask
 from kalidar.model.sounding import Sounding
 

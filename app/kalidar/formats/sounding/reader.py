@@ -4,14 +4,14 @@ import math
 from datetime import UTC, datetime
 from pathlib import Path
 
-from kalidar.formats import units
 from kalidar.formats.options import ReadOptions
-from kalidar.formats.reading import naming
+from kalidar.formats.parsing import units
+from kalidar.formats.parsing.reading import naming
+from kalidar.formats.parsing.text import load_text
+from kalidar.formats.parsing.wording import counted
 from kalidar.formats.sounding import wyoming
 from kalidar.formats.sounding.columns import sounding_from
 from kalidar.formats.tables.table import parse_table
-from kalidar.formats.text import load_text
-from kalidar.formats.wording import counted
 from kalidar.model.sounding import Sounding
 
 _STALE_AFTER_S = 24 * 3600.0

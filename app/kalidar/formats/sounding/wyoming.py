@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kalidar.errors import InputError
-from kalidar.formats.clock import utc_seconds
+from kalidar.formats.parsing.clock import utc_seconds
 from kalidar.formats.sounding.levels import make_sounding
 from kalidar.model.sounding import Sounding
 

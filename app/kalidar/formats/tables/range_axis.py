@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from kalidar.errors import InputError
-from kalidar.formats import units
 from kalidar.formats.options import ReadOptions
+from kalidar.formats.parsing import units
 from kalidar.formats.tables.table import Column, Table
 from kalidar.model.arrays import Floats
 

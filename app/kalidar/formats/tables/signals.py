@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from kalidar.errors import InputError
-from kalidar.formats import limits
-from kalidar.formats.channel_ids import distinct_ids
 from kalidar.formats.options import ReadOptions
-from kalidar.formats.reading import UnknownFormat
+from kalidar.formats.parsing import limits
+from kalidar.formats.parsing.channel_ids import distinct_ids
+from kalidar.formats.parsing.reading import UnknownFormat
+from kalidar.formats.parsing.text import decode, load_text
+from kalidar.formats.parsing.wording import some_of
 from kalidar.formats.sounding.columns import is_sounding
 from kalidar.formats.tables.range_axis import split_off_range
 from kalidar.formats.tables.table import Column, looks_like_table, parse_table
-from kalidar.formats.text import decode, load_text
-from kalidar.formats.wording import some_of
 from kalidar.model.arrays import Floats
 from kalidar.model.profile import Profile, Trace
 from kalidar.model.setup import Channel, Mode, Setup

@@ -10,10 +10,10 @@ from typing import TypeVar
 import numpy as np
 
 from kalidar.errors import InputError
-from kalidar.formats import units
-from kalidar.formats.reading import UnknownFormat
+from kalidar.formats.parsing import units
+from kalidar.formats.parsing.reading import UnknownFormat
+from kalidar.formats.parsing.wording import counted
 from kalidar.formats.tables import numbers
-from kalidar.formats.wording import counted
 from kalidar.model.arrays import Floats
 
 _DELIMITERS = (";", "\t", "|", None, ",")  # None is any run of blanks; the first wins a tie

@@ -2,7 +2,7 @@
 
 from PySide6.QtWidgets import QApplication
 
-from kalidar.engine.alarms import Alarm
+from kalidar.engine.live.alarms import Alarm
 from kalidar.gui.live.station import LiveStation
 from kalidar.gui.theme import Tone
 from kalidar.gui.widgets.banner import Banner

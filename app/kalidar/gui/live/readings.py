@@ -1,6 +1,6 @@
 """What the three indicators say. Each answers one question, and never more hopefully than is known."""
 
-from kalidar.engine.health import Condition
+from kalidar.engine.live.health import Condition
 from kalidar.gui.live.indicator import Reading, Sign
 from kalidar.gui.live.station import Snapshot
 from kalidar.station.state import Activity, Emission, Link

@@ -20,8 +20,8 @@ from kalidar.model.plan import Plan
 from kalidar.storage.safe_files import JOURNAL_SUFFIX, beside
 
 if TYPE_CHECKING:
-    from kalidar.engine.acquisition import Acquisition
-    from kalidar.engine.live import Status
+    from kalidar.engine.live.acquisition import Acquisition
+    from kalidar.engine.live.engine import Status
     from kalidar.station.state import StationState
 
 _BEHIND_S = 0.4
@@ -110,7 +110,7 @@ class LiveStation(Workspace):
         engine = self._running().engine
 
         def check(_: Progress) -> Plan:
-            from kalidar.engine.pipeline import check_plan  # it brings numba with it
+            from kalidar.engine.processing.pipeline import check_plan  # it brings numba with it
 
             if engine.setup:
                 check_plan(engine.setup, plan)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from PySide6.QtCore import QObject, QThread
 
 from kalidar.display.history import History
-from kalidar.engine.listener import Listener
+from kalidar.engine.live.listener import Listener
 from kalidar.log_file import explain
 from kalidar.model.estimate import Estimate
 from kalidar.model.event import Event
@@ -19,7 +19,7 @@ from kalidar.model.profile import Profile
 from kalidar.model.setup import Setup
 
 if TYPE_CHECKING:
-    from kalidar.engine.acquisition import Acquisition
+    from kalidar.engine.live.acquisition import Acquisition
 
 _MOST_EVENTS = 1000
 _log = logging.getLogger(__name__)
@@ -96,7 +96,7 @@ class StationThread(QThread):
             self.problem = explain(error)
 
     def _load(self) -> "Acquisition | None":
-        from kalidar.engine.acquisition import Acquisition  # the drivers would delay the first window
+        from kalidar.engine.live.acquisition import Acquisition  # the drivers would delay the first window
 
         acquisition = Acquisition(self._station, self._output, [self._watcher])
         with self._lock:

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from kalidar.engine.acquisition import Acquisition
+    from kalidar.engine.live.acquisition import Acquisition
     from kalidar.gui.panels.panel import Panel
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from kalidar.formats.reported import CLOUD_BASES, VERTICAL_VISIBILITY
+from kalidar.formats.parsing.reported import CLOUD_BASES, VERTICAL_VISIBILITY
 from kalidar.gui.panels.controls import Switch
 from kalidar.gui.panels.measuring import activity_headline, activity_reading
 from kalidar.gui.panels.panel import Panel

@@ -7,7 +7,7 @@ from kalidar.gui.panels.panel import Panel
 from kalidar.gui.panels.readouts import Note, Words, good, warning
 from kalidar.gui.panels.rows import Rows
 from kalidar.gui.theme import Tone
-from kalidar.station.hardware_rules import DEVICE_TITLES
+from kalidar.station.file.hardware_rules import DEVICE_TITLES
 from kalidar.station.state import Link, StationState
 from kalidar_instruments.big_sky.emulator import BigSkyEmulator
 from kalidar_instruments.emulation.faults import Fault

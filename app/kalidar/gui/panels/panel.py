@@ -7,7 +7,7 @@ from PySide6.QtCore import QTimer
 from PySide6.QtGui import QHideEvent, QShowEvent
 from PySide6.QtWidgets import QGroupBox, QVBoxLayout, QWidget
 
-from kalidar.engine.acquisition import Acquisition
+from kalidar.engine.live.acquisition import Acquisition
 from kalidar.errors import KalidarError
 from kalidar.gui.panels import emission
 from kalidar.gui.panels.readouts import Note, Readout, Words, busy, fault, idle
@@ -15,8 +15,8 @@ from kalidar.gui.theme import Tone
 from kalidar.gui.widgets.actions import button
 from kalidar.gui.widgets.fold import Fold
 from kalidar.gui.widgets.labels import tooltip
-from kalidar.station.draft import Draft
-from kalidar.station.hardware_rules import DEVICE_TITLES
+from kalidar.station.file.draft import Draft
+from kalidar.station.file.hardware_rules import DEVICE_TITLES
 from kalidar.station.state import DeviceState, Link, StationState
 
 _REFRESH_MS = 200

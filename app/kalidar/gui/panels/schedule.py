@@ -16,8 +16,8 @@ from kalidar.gui.theme import Tone
 from kalidar.gui.widgets.actions import button, tool_button
 from kalidar.gui.widgets.labels import plain_label
 from kalidar.model.utc import utc_text
+from kalidar.station.file.tables import WEEKDAYS, WindowTable
 from kalidar.station.state import StationState
-from kalidar.station.tables import WEEKDAYS, WindowTable
 
 _CONSEQUENCE = (
     "The lasers will start by themselves in every window, unattended, until you press Stop or Disarm."

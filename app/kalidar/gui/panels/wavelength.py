@@ -8,9 +8,9 @@ from kalidar.gui.panels.rows import Row, Rows
 from kalidar.gui.panels.seed import SeedControls, detuning_words, measured_nm
 from kalidar.gui.panels.wavelength_plots import LINE_NAMES, DetuningPlot, OxygenLinePlot
 from kalidar.gui.theme import Tone
+from kalidar.station.file.tables import Line, WavelengthTable
 from kalidar.station.state import SeedView, StationState
-from kalidar.station.tables import Line, WavelengthTable
-from kalidar.station.wavelength_lock import target_vacuum_nm
+from kalidar.station.workers.wavelength_lock import target_vacuum_nm
 
 _MEDIA = {"air": "air", "vacuum": "vacuum"}
 _DECIMALS = 5  # 0.01 pm, ten times finer than a wavemeter reads

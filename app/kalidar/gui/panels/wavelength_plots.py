@@ -17,8 +17,8 @@ from kalidar.gui.plots.plot import show_span, style_axis
 from kalidar.gui.theme import Theme, Tone, current_theme, set_tone
 from kalidar.gui.widgets.labels import ElidedLabel, plain_label, tooltip
 from kalidar.model.arrays import Floats
+from kalidar.station.file.tables import Line
 from kalidar.station.state import Detuning
-from kalidar.station.tables import Line
 
 LINE_NAMES: dict[Line, str] = {"on": "On-line", "off": "Off-line"}
 _LINES: tuple[Line, ...] = get_args(Line)

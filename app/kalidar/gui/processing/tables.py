@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from kalidar.display.feed import Feed
-from kalidar.engine.inputs import open_source
+from kalidar.engine.batch.inputs import open_source
 from kalidar.formats.options import ReadOptions
 from kalidar.formats.sounding import read_sounding
 from kalidar.model.settings import Curve

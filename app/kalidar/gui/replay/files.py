@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kalidar.display.overview import Overview
-from kalidar.engine.inputs import open_source, sort_inputs
+from kalidar.engine.batch.inputs import open_source, sort_inputs
 from kalidar.errors import InputError, StorageError
 from kalidar.folders import cache_folder
 from kalidar.formats.options import ReadOptions
@@ -64,7 +64,7 @@ def open_paths(paths: list[Path], options: ReadOptions, scratch: Scratch, progre
     if sessions and not others and options == ReadOptions():
         readable, failed = _readable(sessions, progress)
         return Result(Overview(readable, progress), [], failed)
-    from kalidar.engine.batch import process
+    from kalidar.engine.batch.process import process
 
     source = open_source(sessions + others, options, progress)
     progress.begin("Importing")
@@ -75,10 +75,10 @@ def open_paths(paths: list[Path], options: ReadOptions, scratch: Scratch, progre
 
 def reprocess(sessions: list[Path], plan: Plan | None, scratch: Scratch, progress: Progress) -> Result:
     """With no plan, sessions are replayed as they were made; those without products get a plan chosen."""
-    from kalidar.engine.batch import process
-    from kalidar.engine.pipeline import check_plan
-    from kalidar.engine.planning import make_plan
-    from kalidar.engine.request import Request
+    from kalidar.engine.batch.planning import make_plan
+    from kalidar.engine.batch.process import process
+    from kalidar.engine.batch.request import Request
+    from kalidar.engine.processing.pipeline import check_plan
 
     source = open_source(sessions)
     remarks: list[str] = []

@@ -25,8 +25,8 @@ from kalidar.gui.theme import Tone
 from kalidar.gui.widgets.actions import button
 from kalidar.gui.widgets.dialogs import choose_output, confirm, fit_to_screen
 from kalidar.gui.widgets.labels import plain_label
-from kalidar.station.draft import Draft
-from kalidar.station.station_file import DEMO
+from kalidar.station.file.draft import Draft
+from kalidar.station.file.station_file import DEMO
 
 _FIRST_EXAMPLE = "elastic-licel"
 

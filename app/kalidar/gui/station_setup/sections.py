@@ -9,10 +9,10 @@ from kalidar.gui.panels.readouts import Note, busy, fault, good
 from kalidar.gui.task import TaskBar
 from kalidar.gui.widgets.actions import button, tool_button
 from kalidar.gui.widgets.settings_form import SettingsForm
-from kalidar.station.config import table_type
-from kalidar.station.connections import Probe, probe
-from kalidar.station.hardware_rules import DEVICE_TITLES, drivers_for
-from kalidar.station.tables import Table
+from kalidar.station.file.config import table_type
+from kalidar.station.file.hardware_rules import DEVICE_TITLES, drivers_for
+from kalidar.station.file.tables import Table
+from kalidar.station.workers.connections import Probe, probe
 from kalidar_instruments.ports import list_serial_ports
 
 

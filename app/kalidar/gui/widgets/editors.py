@@ -92,7 +92,7 @@ class CurveEditor(TextEditor):
         super().set_value(None if value is None else self._summary(value))
 
     def load_table(self, path: Path) -> None:
-        from kalidar.formats.curve import read_curve
+        from kalidar.formats.tables.curve import read_curve
 
         try:
             self.set_value(read_curve(path))

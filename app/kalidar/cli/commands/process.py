@@ -1,0 +1,86 @@
+"""`kalidar process`."""
+
+import multiprocessing
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from functools import partial
+from pathlib import Path
+
+import click
+
+from kalidar.cli.terminal import inputs_argument, overwrite_option, progress_bar, show
+from kalidar.engine.batch.request import Request
+from kalidar.engine.batch.runs import Run, RunReport, perform, split_runs
+from kalidar.engine.live.destination import names_a_folder
+from kalidar.log_file import start_logging
+from kalidar.retrieval.registry import DEFAULT_METHOD, METHODS
+
+
+@click.command("process", epilog=f"Methods: {', '.join(METHODS)}.")
+@inputs_argument
+@click.option("-o", "--output", required=True, type=click.Path(path_type=Path), metavar="OUT.h5|FOLDER")
+@click.option(
+    "--method",
+    "methods",
+    multiple=True,
+    metavar="[NAME=]M",
+    help=f"A product to make; repeat it for more. Default: those a session stores, else {DEFAULT_METHOD}.",
+)
+@click.option(
+    "--set",
+    "assignments",
+    multiple=True,
+    metavar="[NAME.]KEY=VALUE",
+    help="A setting in SI units, for all products or for one product or channel.",
+)
+@click.option("--channel", metavar="ID|ON,OFF", help="Default: a sound one is picked and named.")
+@click.option("--sounding", type=click.Path(path_type=Path), help="Replaces the standard atmosphere.")
+@click.option("--smooth", is_flag=True, help="Use later profiles too, which lowers the error.")
+@click.option("--jobs", type=click.IntRange(min=1), default=1, help="Runs to process at once.")
+@overwrite_option
+def command(
+    inputs: tuple[Path, ...],
+    output: Path,
+    methods: tuple[str, ...],
+    assignments: tuple[str, ...],
+    channel: str | None,
+    sounding: Path | None,
+    smooth: bool,
+    jobs: int,
+    overwrite: bool,
+) -> None:
+    """Retrieve products from sessions or other systems' files.
+
+    All inputs go into OUT.h5 as one run. A FOLDER gets one session for each input file, or for each
+    folder of Licel files. A session with no option given is replayed with its stored settings.
+    """
+    request = Request.parse(methods, assignments, channel, sounding, smooth)
+    splitting = RunReport()
+    runs = split_runs(inputs, output, splitting) if names_a_folder(output) else [Run(inputs, output)]
+    work = partial(perform, request=request, retrieve=True, overwrite=overwrite)
+    reports = _in_parallel(work, runs, jobs) if jobs > 1 and len(runs) > 1 else _in_turn(work, runs)
+    if not all([show(splitting), *map(show, reports)]):
+        raise SystemExit(1)
+
+
+def _in_turn(work: Callable[..., RunReport], runs: Sequence[Run]) -> Iterator[RunReport]:
+    for run in runs:
+        with progress_bar("") as progress:
+            report = work(run, progress=progress)
+        yield report
+
+
+def _in_parallel(work: Callable[..., RunReport], runs: Sequence[Run], jobs: int) -> Iterator[RunReport]:
+    pool = ProcessPoolExecutor(min(jobs, len(runs)), multiprocessing.get_context("spawn"), start_logging)
+    try:
+        futures = {pool.submit(work, run): run for run in runs}
+        with progress_bar(" runs") as progress:
+            for done, future in enumerate(as_completed(futures), start=1):
+                progress(done, len(runs))
+                try:
+                    yield future.result()
+                except BrokenProcessPool:
+                    yield RunReport(failures=[f"{futures[future].inputs[0]}: a worker process was killed"])
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,123 @@
+"""Processes a recorded source into a new session, as fast as it goes."""
+
+from collections import Counter
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from kalidar.engine.processing.chain import Chain
+from kalidar.engine.processing.pipeline import Pipeline
+from kalidar.model.estimate import Estimate
+from kalidar.model.event import Event, EventKind
+from kalidar.model.plan import Plan, Stage
+from kalidar.model.profile import Profile
+from kalidar.model.source import Source
+from kalidar.storage.safe_files import check_output, claiming
+from kalidar.storage.session_set import SessionSet
+from kalidar.storage.writer import SessionWriter, write_session
+
+Progress = Callable[[int, int], None]  # steps done, steps in all; it may raise Cancelled
+
+
+@dataclass
+class Outcome:
+    profiles: int
+    answered: Counter[str] = field(default_factory=Counter)  # profiles with an answer, by product
+    notices: Counter[tuple[str, str]] = field(default_factory=Counter)  # by product and text
+
+    def count(self, estimates: Mapping[str, Estimate]) -> None:
+        for name, estimate in estimates.items():
+            self.answered[name] += estimate.has_answer
+            if estimate.notice:
+                self.notices[name, estimate.notice] += 1
+
+    @property
+    def remarks(self) -> list[str]:
+        return [
+            f"{name}: {notice} ({count} of {self.profiles} profiles)"
+            for (name, notice), count in self.notices.items()
+        ]
+
+
+def process(
+    source: Source,
+    plan: Plan | None,
+    output: Path,
+    *,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    remarks: Sequence[str] = (),
+) -> Outcome:
+    """Write the raw profiles and the plan's products. Nothing is left behind if it fails or is cancelled.
+
+    With no plan, a session is replayed just as it was made: the same starting state, the same changes of
+    settings at the same profiles, and the same profiles skipped. `remarks` go into the output's log.
+    """
+    check_output(output, overwrite=overwrite, inputs=getattr(source, "paths", ()))
+    stages, skipped = stages_for(source, plan)
+    outcome = Outcome(len(source))
+    with claiming(output), write_session(output, source.setup) as writer:
+        if isinstance(source, SessionSet):
+            writer.events += source.events
+            writer.bad_periods += source.bad_periods
+        for stage in stages:
+            writer.add_stage(stage)
+        for row, estimates in estimate(source, stages, skipped, progress, writer.add_profile):
+            writer.add_estimates(row, estimates)
+            outcome.count(estimates)
+        _log_remarks(writer, [*source.remarks, *remarks, *outcome.remarks])
+    return outcome
+
+
+def stages_for(source: Source, plan: Plan | None) -> tuple[list[Stage], Container[int]]:
+    """The stages to go through, and the rows to leave out."""
+    if plan is None and isinstance(source, SessionSet):
+        return source.stages, source.skipped_rows
+    return ([Stage(0, plan, {})] if plan and plan.jobs else []), ()
+
+
+def estimate(
+    source: Source,
+    stages: Sequence[Stage],
+    skipped: Container[int] = (),
+    progress: Progress | None = None,
+    on_profile: Callable[[Profile], None] = lambda _: None,
+) -> Iterator[tuple[int, dict[str, Estimate]]]:
+    """Rows and their estimates: the live products in a first pass, then each smoothed one in its own."""
+    last_plan = stages[-1].plan if stages else Plan()
+    smoothed = [job for job in last_plan.jobs if job.smooth]
+    total = len(source) * (1 + len(smoothed))
+    report = progress or (lambda done, total: None)
+    pipeline = Pipeline(source.setup, Plan())
+    pending = [_without(stage, {job.name for job in smoothed}) for stage in reversed(stages)]
+    for row, profile in enumerate(source):
+        on_profile(profile)
+        while pending and pending[-1].first_row <= row:
+            _enter(pending.pop(), pipeline)
+        if row not in skipped:
+            yield row, pipeline.step(profile)
+        report(row + 1, total)
+    for passes, job in enumerate(smoothed, start=1):
+        estimates = Chain(source.setup, last_plan, job).smooth(source)
+        for row in range(len(source)):
+            with np.errstate(all="ignore"):
+                smooth = next(estimates)
+            yield row, {job.name: smooth}
+            report(passes * len(source) + row + 1, total)
+
+
+def _without(stage: Stage, names: Container[str]) -> Stage:
+    jobs = tuple(job for job in stage.plan.jobs if job.name not in names)
+    return replace(stage, plan=stage.plan.model_copy(update={"jobs": jobs}))
+
+
+def _enter(stage: Stage, pipeline: Pipeline) -> None:
+    pipeline.change_plan(stage.plan)
+    if stage.state is not None:
+        pipeline.restore(stage.state)
+
+
+def _log_remarks(writer: SessionWriter, remarks: Sequence[str]) -> None:
+    writer.events += [Event(EventKind.INFO, "processing", remark) for remark in remarks]

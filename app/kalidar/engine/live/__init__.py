@@ -1,0 +1,1 @@
+"""A running station's profiles: saved first, then retrieved and published."""

@@ -1,0 +1,94 @@
+"""All of a plan's products, one profile at a time. Live work, replay and batch work all go through it."""
+
+import logging
+
+import numpy as np
+
+from kalidar.engine.processing.chain import Chain
+from kalidar.errors import InputError
+from kalidar.model.estimate import Estimate
+from kalidar.model.flags import Flag
+from kalidar.model.plan import Job, Plan
+from kalidar.model.profile import Profile
+from kalidar.model.setup import Setup
+from kalidar.model.state import State, state_under
+
+_log = logging.getLogger(__name__)
+
+
+def check_plan(setup: Setup, plan: Plan) -> None:
+    """Raise InputError, naming the product, if the plan cannot run on this set-up."""
+    for job in plan.jobs:
+        try:
+            Chain(setup, plan, job)
+        except InputError as error:
+            raise InputError(f"{job.name}: {error}") from None
+
+
+class Pipeline:
+    """Never raises: a product that cannot be made is unanswered, with the reason, and the others go on."""
+
+    def __init__(self, setup: Setup, plan: Plan) -> None:
+        self.setup = setup
+        self.plan = Plan()
+        self._chains: dict[str, Chain | str] = {}  # or why there is none
+        self.change_plan(plan)
+
+    def change_plan(self, plan: Plan) -> None:
+        """A product whose inputs and settings stay the same keeps its memory."""
+        before, self.plan = self.plan, plan
+        self._chains = {
+            job.name: self._chains[job.name] if _unaffected(job, before, plan) else self._build(job)
+            for job in plan.jobs
+        }
+
+    def step(self, profile: Profile) -> dict[str, Estimate]:
+        with np.errstate(all="ignore"):  # NaN is how "no answer" travels
+            return {job.name: self._step(job, profile) for job in self.plan.jobs}
+
+    def snapshot(self) -> State:
+        chains = ((name, chain) for name, chain in self._chains.items() if isinstance(chain, Chain))
+        return {f"{name}.{key}": array for name, chain in chains for key, array in chain.snapshot().items()}
+
+    def restore(self, state: State) -> None:
+        """Products of which the state says nothing start cold."""
+        for job in self.plan.jobs:
+            self._chains[job.name] = chain = self._build(job)
+            if isinstance(chain, Chain) and (own := state_under(job.name, state)):
+                try:
+                    chain.restore(own)
+                except Exception:
+                    _log.exception(
+                        "The stored state of %s does not fit this release; starting cold", job.name
+                    )
+                    self._chains[job.name] = self._build(job)
+
+    def _build(self, job: Job) -> Chain | str:
+        try:
+            return Chain(self.setup, self.plan, job)
+        except InputError as error:
+            return str(error)
+        except Exception as error:
+            _log.exception("%s could not be started", job.name)
+            return f"it could not be started ({type(error).__name__}); the log file has the details"
+
+    def _step(self, job: Job, profile: Profile) -> Estimate:
+        chain = self._chains[job.name]
+        if isinstance(chain, str):
+            return Estimate.unanswered(1, Flag.NO_ANSWER, chain)
+        try:
+            return chain.step(profile)
+        except Exception as error:
+            _log.exception("%s failed", job.name)
+            self._chains[job.name] = self._build(job)
+            notice = f"it failed ({type(error).__name__}) and was restarted; the log file has the details"
+            return Estimate.unanswered(1, Flag.DIVERGED, notice)
+
+
+def _unaffected(job: Job, before: Plan, after: Plan) -> bool:
+    def inputs(plan: Plan) -> object:
+        corrections = [plan.corrections_for(job, name) for name in job.channels]
+        partners = [plan.corrections.get(each.glue) for each in corrections if each.glue]
+        return corrections, partners, plan.geometry, plan.sounding
+
+    return job in before.jobs and inputs(before) == inputs(after)

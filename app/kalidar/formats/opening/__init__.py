@@ -1,0 +1,1 @@
+"""From the paths that an operator names to one source of profiles."""

@@ -1,0 +1,1 @@
+"""What all readers need: bytes, text, stamps, gates, units and limits."""

@@ -1,0 +1,1 @@
+"""The station file: its tables, the rules that they must obey, reading and editing."""

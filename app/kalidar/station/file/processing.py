@@ -1,0 +1,115 @@
+"""The processing that a station file asks for."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from kalidar.errors import InputError
+from kalidar.formats.ceilometer.log import CHANNEL_ID as CEILOMETER_CHANNEL
+from kalidar.formats.sounding import read_sounding
+from kalidar.formats.tables.curve import read_curve
+from kalidar.model.corrections import Corrections
+from kalidar.model.plan import Job, Plan
+from kalidar.model.setup import Setup
+from kalidar.retrieval.registry import DEFAULT_METHOD, Needs, find_method
+from kalidar.station.file.config import StationConfig
+from kalidar.station.file.jobs import names_a_table, spelled_out
+from kalidar.station.file.tables import RetrievalTable, lower_keys
+
+
+def station_plan(config: StationConfig) -> Plan:
+    """Check the retrievals, and read the tables and the sounding that the file names."""
+    sounding = config.path(config.site.sounding)
+    retrievals = config.retrievals or {DEFAULT_METHOD: RetrievalTable()}
+    return Plan(
+        jobs=tuple(_job(config, name, table) for name, table in retrievals.items()),
+        corrections={name: _corrections(config, name) for name in config.channels},
+        sounding=read_sounding(sounding) if sounding else None,
+    )
+
+
+def plan_for_setup(plan: Plan, config: StationConfig, setup: Setup) -> Plan:
+    """The plan for the detector modes in use: a product moves to the other mode of its light, or rests."""
+    present = {channel.id for channel in setup.channels}
+
+    def stand_in(channel_id: str) -> str | None:
+        if channel_id in present:
+            return channel_id
+        light = config.channels[channel_id].light
+        return next((name for name in sorted(present) if config.channels[name].light == light), None)
+
+    jobs = []
+    for job in plan.jobs:
+        channels = tuple(filter(None, map(stand_in, job.channels)))
+        needs_same = find_method(job.method).needs is Needs.COUNTS
+        if channels == job.channels or (len(channels) == len(job.channels) and not needs_same):
+            # A background or system constant of one mode means nothing in the other.
+            moved = {
+                "settings": {k: v for k, v in job.settings.items() if k != "calibration"},
+                "corrections": {},
+            }
+            jobs.append(
+                job if channels == job.channels else job.model_copy(update=moved | {"channels": channels})
+            )
+    corrections = {
+        name: own if own.glue in present else own.model_copy(update={"glue": None})
+        for name, own in plan.corrections.items()
+        if name in present
+    }
+    return plan.model_copy(update={"jobs": tuple(jobs), "corrections": corrections})
+
+
+def _corrections(config: StationConfig, channel_id: str) -> Corrections:
+    try:
+        return Corrections.parse(_resolved(config, lower_keys(config.channels[channel_id].corrections)))
+    except (InputError, ValueError) as error:
+        raise InputError(f"channels.{channel_id}.corrections: {error}") from None
+
+
+def _job(config: StationConfig, name: str, table: RetrievalTable) -> Job:
+    try:
+        method = table.method or name.lower()
+        channels = _channels(config, table, find_method(method).needs)
+        settings = _resolved(config, table.model_extra or {})
+        corrections = {key: settings.pop(key) for key in Corrections.model_fields if key in settings}
+        job = Job(name=name, method=method, channels=channels, settings=settings, corrections=corrections)
+        return spelled_out(job)
+    except InputError as error:
+        raise InputError(f"retrievals.{name}: {error}") from None
+
+
+def _channels(config: StationConfig, table: RetrievalTable, needs: Needs) -> tuple[str, ...]:
+    chosen = tuple(_channel_id(config, name) for name in table.channels) or _first_suitable(config, needs)
+    if len(chosen) != (2 if needs is Needs.DIAL_PAIR else 1):
+        raise InputError(f"the method needs {needs.value}")
+    return chosen
+
+
+def _first_suitable(config: StationConfig, needs: Needs) -> tuple[str, ...]:
+    channels = config.channels
+    if needs is Needs.DIAL_PAIR:
+        by_role = {channel.role: name for name, channel in reversed(channels.items())}
+        return (by_role["on"], by_role["off"]) if "on" in by_role else ()
+    if needs is Needs.COUNTS:
+        return tuple(name for name, channel in channels.items() if channel.mode == "photon_counting")[:1]
+    if config.ceilometer:
+        return (CEILOMETER_CHANNEL,)
+    return tuple(sorted(channels, key=lambda name: (None, "off", "on").index(channels[name].role)))[:1]
+
+
+def _channel_id(config: StationConfig, name: str) -> str:
+    known = list(config.channels) or [CEILOMETER_CHANNEL]
+    for channel_id in known:
+        if channel_id.lower() == name.lower():
+            return channel_id
+    raise InputError(f"there is no channel {name!r}; the channels are {', '.join(known)}")
+
+
+def _resolved(config: StationConfig, values: Mapping[str, Any]) -> dict[str, Any]:
+    """The values with each table file read in, so that a session does not depend on it."""
+    resolved = dict(values)
+    for key, value in values.items():
+        if key == "glue" and isinstance(value, str):
+            resolved[key] = _channel_id(config, value)
+        elif names_a_table(key, value, config.folder) and (path := config.path(value)):
+            resolved[key] = read_curve(path, key=key).model_dump(mode="json")
+    return resolved

@@ -1,0 +1,1 @@
+"""What stops the laser, and what keeps it from starting."""

@@ -1,0 +1,43 @@
+"""What the two kinds of worker that produce profiles have in common."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+
+from kalidar.model.profile import Profile
+from kalidar.model.setup import Setup
+from kalidar.station.file.station_file import station_text
+from kalidar.station.state import Activity
+from kalidar.station.workers.worker import DeviceT, Shared, Worker
+
+ProfileSink = Callable[[Setup, Profile], None]
+
+
+class MeasuringWorker(Worker[DeviceT]):
+    def __init__(self, name: str, shared: Shared, sink: ProfileSink, interval_s: float | None) -> None:
+        super().__init__(name, shared)
+        self.measuring = False
+        self.activity = Activity.UNKNOWN
+        self.profiles = 0
+        self.housekeeping: Mapping[str, float] = {}
+        self._sink = sink
+        self._interval_s = interval_s
+        self._setup: Setup | None = None
+
+    def request_measuring(self, on: bool) -> None:
+        self.measuring = on
+        self.wake()
+
+    def _forget(self) -> None:
+        self.activity = Activity.UNKNOWN
+
+    def _use(self, setup: Setup) -> None:
+        config = self._shared.config
+        setup = replace(setup, site=config.location, simulated=self._shared.simulated)
+        # Other changes, such as the shots or a voltage, are in the log and start no new file.
+        if not (self._setup and self._setup.equals(replace(setup, station_file=self._setup.station_file))):
+            self._setup = replace(setup, station_file=station_text(config))
+
+    def _deliver(self, profile: Profile) -> None:
+        assert self._setup
+        self._sink(self._setup, profile)
+        self.profiles, self.housekeeping = self.profiles + 1, profile.housekeeping
