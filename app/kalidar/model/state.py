@@ -15,29 +15,37 @@ class Stateful:
 
     Each is an array, a number, None or another Stateful. A new object built with the same arguments and
     then restored goes on exactly as the first would have. That is how a file that began in mid-run replays.
+
+    Sessions hold each attribute under its name. One that is renamed keeps that key through `stored_as`,
+    for example `stored_as = (("_cadence", "_pace"),)`, so that older sessions still replay.
     """
 
     carried: ClassVar[tuple[str, ...]] = ()
+    stored_as: ClassVar[tuple[tuple[str, str], ...]] = ()  # (attribute, key); those of base classes count too
 
     def snapshot(self) -> State:
         state: State = {}
-        for name in self.carried:
+        for name, key in self._stored_keys().items():
             value = getattr(self, name)
             if isinstance(value, Stateful):
-                state |= {f"{name}.{key}": array for key, array in value.snapshot().items()}
+                state |= {f"{key}.{inner}": array for inner, array in value.snapshot().items()}
             elif value is not None:
-                state[name] = np.array(value)
+                state[key] = np.array(value)
         return state
 
     def restore(self, state: Mapping[str, Numbers]) -> None:
-        for name in self.carried:
+        for name, key in self._stored_keys().items():
             current = getattr(self, name)
             if isinstance(current, Stateful):
-                current.restore(state_under(name, state))
-            elif name in state:
-                setattr(self, name, state[name].item() if state[name].ndim == 0 else state[name].copy())
+                current.restore(state_under(key, state))
+            elif key in state:
+                setattr(self, name, state[key].item() if state[key].ndim == 0 else state[key].copy())
             else:
                 setattr(self, name, None)
+
+    def _stored_keys(self) -> dict[str, str]:
+        renamed = dict(pair for cls in type(self).__mro__[::-1] for pair in vars(cls).get("stored_as", ()))
+        return {name: renamed.get(name, name) for name in self.carried}
 
 
 def state_under(name: str, state: Mapping[str, Numbers]) -> State:
