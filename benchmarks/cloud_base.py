@@ -39,7 +39,7 @@ def cloud_bases(path: Path) -> np.ndarray:
     for profile in source:
         estimate = Estimate.unanswered(1, Flag.NO_DATA)
         if signal := corrector.correct(profile, clock.advance(profile)):
-            finder.annotate(signal, estimate)
+            finder.apply([signal], estimate)
         reported = profile.housekeeping[CLOUD_BASES[0]]
         if np.isfinite(reported) or np.isnan(profile.housekeeping[VERTICAL_VISIBILITY]):
             pairs.append((estimate.per_profile.get("cloud_base", np.nan), reported))

@@ -11,6 +11,7 @@ from kalidar.model.corrections import Corrections
 from kalidar.model.flags import Flag
 from kalidar.model.profile import Profile, Trace
 from kalidar.model.setup import Channel, Mode, Site
+from kalidar.retrieval.inputs import LIDAR_MODES
 from tests.retrieval.plain_files import rms
 
 RANGE_M = 15.0 * (np.arange(1000) + 0.5)
@@ -148,5 +149,6 @@ def test_gates_without_range_correction_are_found(shared, name, lacks):
 def test_the_chosen_channel_is_elastic(shared, run, wavelength_nm):
     source = open_files([shared / "data/licel" / run])
     assert (
-        source.setup.channel(choose_elastic(source.setup, source).channel_id).wavelength_nm == wavelength_nm
+        source.setup.channel(choose_elastic(source.setup, source, LIDAR_MODES).channel_id).wavelength_nm
+        == wavelength_nm
     )

@@ -16,7 +16,7 @@ def features(backscatter):
     with np.errstate(all="ignore"):
         estimates = SKY.retrieve("adaptive", signals)
         for signal, estimate in zip(signals, estimates, strict=True):
-            finder.annotate(signal, estimate)
+            finder.apply([signal], estimate)
     found = {
         name: np.array([each.per_profile.get(name) for each in estimates])
         for name in estimates[-1].per_profile

@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QFileDialog, QMenu
 
 import kalidar
 from kalidar.gui.tools.experiment import ExperimentWindow
-from kalidar.retrieval.registry import METHODS, Needs
+from kalidar.retrieval.registry import METHODS
 from tests.gui.hands import click, dialog, drawn, type_into
 from tests.recordings import START_S, write_minimal_session
 
@@ -49,7 +49,7 @@ def test_a_setting_is_changed_a_method_added_and_the_result_saved_and_exported(o
 
 
 def test_every_elastic_method_has_a_form_and_runs_with_it(opened, wait):
-    methods = [name for name, method in METHODS.items() if method.needs is not Needs.DIAL_PAIR]
+    methods = [name for name, method in METHODS.items() if len(method.inputs.roles) == 1]
     for method in methods[1:]:
         opened.processing.add_product(method)
         wait(lambda method=method: opened.processing.editor and opened.processing.editor.job.method == method)

@@ -13,7 +13,8 @@ from kalidar.model.plan import Job, Plan
 from kalidar.model.profile import Profile, Trace
 from kalidar.model.quantities import MEASURED
 from kalidar.model.setup import Channel, Mode, Setup
-from kalidar.retrieval.registry import METHODS, Needs
+from kalidar.retrieval.inputs import DIAL_PAIR
+from kalidar.retrieval.registry import METHODS
 from tests.recordings import elastic_profiles, elastic_setup
 from tests.retrieval.dial.lidar import LASER, Lidar
 
@@ -38,7 +39,7 @@ def recording(is_dial):
 
 
 def chain_and_profiles(method):
-    setup, profiles = recording(METHODS[method].needs is Needs.DIAL_PAIR)
+    setup, profiles = recording(METHODS[method].inputs is DIAL_PAIR)
     job = Job(name="x", method=method, channels=tuple(channel.id for channel in setup.channels))
     return Chain(setup, Plan(jobs=(job,)), job), profiles
 

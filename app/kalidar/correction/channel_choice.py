@@ -1,6 +1,6 @@
 """Which channel to retrieve from when the operator names none."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from dataclasses import dataclass
 from itertools import islice
 
@@ -31,14 +31,12 @@ class Choice:
     reason: str
 
 
-def choose_elastic(setup: Setup, profiles: Iterable[Profile], counts_only: bool = False) -> Choice:
+def choose_elastic(setup: Setup, profiles: Iterable[Profile], modes: Set[Mode]) -> Choice:
     """The best kind of light that gives a clear return in the first profiles, by its best detector."""
-    modes = {Mode.PHOTON_COUNTING} if counts_only else set(Mode) - {Mode.AUXILIARY}
     channels = [channel for channel in setup.channels if channel.mode in modes and channel.range_m[-1] > 0]
     if not channels:
-        raise InputError(
-            f"there is no {'photon-counting' if counts_only else 'lidar'} channel to retrieve from"
-        )
+        kind = "photon-counting" if modes == {Mode.PHOTON_COUNTING} else "lidar"
+        raise InputError(f"there is no {kind} channel to retrieve from")
     if len(channels) == 1:
         return Choice(channels[0].id, {}, f"{_describe(channels[0])}, the only one that fits")
     if setup.instrument == "Table":

@@ -1,6 +1,7 @@
 """Adds what operators look for to an elastic method's estimate."""
 
 import math
+from collections.abc import Sequence
 
 from kalidar.atmosphere.beam import Beam
 from kalidar.features.boundary_layer import BoundaryLayer
@@ -8,17 +9,16 @@ from kalidar.features.cells import Grid
 from kalidar.features.clouds import Clouds, CloudSearch
 from kalidar.features.column import Column
 from kalidar.model.arrays import FlagBits
-from kalidar.model.estimate import Estimate
+from kalidar.model.estimate import Estimate, EstimateStage
 from kalidar.model.flags import Flag
 from kalidar.model.setup import Mode
 from kalidar.model.signal import Signal
-from kalidar.model.state import Stateful
 
 _OPTICAL_DEPTH = [f"aerosol_optical_depth{part}" for part in ("", "_error", "_systematic")]
 _NO_OPTICAL_DEPTH = dict.fromkeys([*_OPTICAL_DEPTH, "optical_depth_top"], math.nan)
 
 
-class FeatureFinder(Stateful):
+class FeatureFinder(EstimateStage):
     """Uses no later profile. Cloud and boundary layer come from the signal, so they need no retrieval."""
 
     carried = ("_boundary_layer",)
@@ -29,7 +29,8 @@ class FeatureFinder(Stateful):
         self._boundary_layer = BoundaryLayer(self._grid)
         self._column = Column(beam)
 
-    def annotate(self, signal: Signal, estimate: Estimate) -> None:
+    def apply(self, signals: Sequence[Signal], estimate: Estimate) -> None:
+        signal = signals[0]
         cells = self._grid.cells_of(signal)
         clouds = self._clouds.find(cells, signal.noise_correlation, _largest_constant(estimate))
         clear_cells = self._grid.count

@@ -1,11 +1,15 @@
 """A retrieval's answer for one profile."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from kalidar.model.arrays import FlagBits, Floats
 from kalidar.model.flags import Flag
+from kalidar.model.signal import Signal
+from kalidar.model.state import Stateful
 
 
 @dataclass(eq=False, slots=True)
@@ -31,3 +35,11 @@ class Estimate:
     @classmethod
     def unanswered(cls, gates: int, reason: Flag, notice: str = "") -> "Estimate":
         return cls(np.full(gates, Flag.NO_ANSWER | reason, np.uint16), notice=notice)
+
+
+class EstimateStage(Stateful, ABC):
+    """A step of processing that follows the retrieval. It uses no later profile."""
+
+    @abstractmethod
+    def apply(self, signals: Sequence[Signal], estimate: Estimate) -> None:
+        """Add to the estimate that was made from these signals."""

@@ -37,7 +37,7 @@ class Job(pydantic.BaseModel):
 
     name: str
     method: str
-    channels: tuple[str, ...]  # one, or on-line then off-line
+    channels: tuple[str, ...]  # one for each role among the method's inputs
     settings: dict[str, Any] = {}  # JSON values, checked by the method's Settings
     corrections: dict[str, Any] = {}  # replace the channels' own, for this product alone
     smooth: bool = False  # offline only: use later profiles too

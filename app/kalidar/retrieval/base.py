@@ -16,7 +16,7 @@ SettingsT = TypeVar("SettingsT", bound=Settings)
 class Retrieval(Stateful, ABC, Generic[SettingsT]):
     """Turns a stream of signals into estimates, one profile at a time.
 
-    There is one beam and one signal per channel: a single one, or on-line then off-line. Construction is
+    There is one beam and one signal for each role among the method's inputs, in their order. Construction is
     quick, compiles nothing, and raises InputError when the method cannot serve these beams or settings.
     Random numbers come from a seed among the settings, so that replay is exact.
     """

@@ -3,26 +3,20 @@
 import importlib
 import threading
 from dataclasses import dataclass
-from enum import Enum
 from typing import Any
 
 from kalidar.errors import InputError
 from kalidar.retrieval.base import Retrieval
+from kalidar.retrieval.inputs import COUNTS, DIAL_PAIR, ELASTIC, Inputs
 
 # numba and scipy have circular imports, which fail when two threads run them at once.
 _IMPORTING = threading.RLock()
 
 
-class Needs(Enum):
-    ELASTIC = "an elastic channel"
-    COUNTS = "a photon-counting channel"
-    DIAL_PAIR = "an on-line and an off-line channel"
-
-
 @dataclass(frozen=True)
 class Method:
     location: str  # module within this package, and class
-    needs: Needs
+    inputs: Inputs
     summary: str
     quantities: tuple[str, ...] = ("backscatter", "extinction")  # stored even if never answered
 
@@ -37,28 +31,27 @@ class Method:
 
 DEFAULT_METHOD = "adaptive"
 
-_ELASTIC, _COUNTS, _DIAL = Needs.ELASTIC, Needs.COUNTS, Needs.DIAL_PAIR
 METHODS = {
-    "adaptive": Method("adaptive.method:Adaptive", _ELASTIC, "Backscatter from a filter that tunes itself"),
-    "fernald": Method("classical.fernald:Fernald", _ELASTIC, "Particles and molecules, on a fixed average"),
-    "klett": Method("classical.klett:Klett", _ELASTIC, "Extinction in haze, fog and cloud"),
-    "slope": Method("classical.slope:Slope", _ELASTIC, "Extinction of a uniform layer, by a line fit"),
-    "expfit": Method("classical.slope:ExpFit", _ELASTIC, "Extinction of a uniform layer, at low SNR"),
-    "ekf-white": Method("ekf.white:EkfWhite", _ELASTIC, "Extinction and backscatter as free states"),
-    "ekf-constant": Method("ekf.constant:EkfConstant", _ELASTIC, "Backscatter and one lidar ratio"),
-    "ekf-markov": Method("ekf.markov:EkfMarkov", _ELASTIC, "A steady profile and its fluctuations"),
-    "rom-forward": Method("rom.method:RomForward", _ELASTIC, "Range-time filter, outward"),
-    "rom-backward": Method("rom.method:RomBackward", _ELASTIC, "Range-time filter, inward"),
-    "particle": Method("rom.particle:Particle", _ELASTIC, "Range-time particle filter"),
-    "photon": Method(
-        "photon.method:Photon", _COUNTS, "Photon intensity in every gate", ("intensity", "mean")
-    ),
+    "adaptive": Method("adaptive.method:Adaptive", ELASTIC, "Backscatter from a filter that tunes itself"),
+    "fernald": Method("classical.fernald:Fernald", ELASTIC, "Particles and molecules, on a fixed average"),
+    "klett": Method("classical.klett:Klett", ELASTIC, "Extinction in haze, fog and cloud"),
+    "slope": Method("classical.slope:Slope", ELASTIC, "Extinction of a uniform layer, by a line fit"),
+    "expfit": Method("classical.slope:ExpFit", ELASTIC, "Extinction of a uniform layer, at low SNR"),
+    "ekf-white": Method("ekf.white:EkfWhite", ELASTIC, "Extinction and backscatter as free states"),
+    "ekf-constant": Method("ekf.constant:EkfConstant", ELASTIC, "Backscatter and one lidar ratio"),
+    "ekf-markov": Method("ekf.markov:EkfMarkov", ELASTIC, "A steady profile and its fluctuations"),
+    "rom-forward": Method("rom.method:RomForward", ELASTIC, "Range-time filter, outward"),
+    "rom-backward": Method("rom.method:RomBackward", ELASTIC, "Range-time filter, inward"),
+    "particle": Method("rom.particle:Particle", ELASTIC, "Range-time particle filter"),
+    "photon": Method("photon.method:Photon", COUNTS, "Photon intensity in every gate", ("intensity", "mean")),
     "dial-temperature": Method(
-        "dial.temperature:DialTemperature", _DIAL, "Temperature from O2 absorption", ("temperature",)
+        "dial.temperature:DialTemperature", DIAL_PAIR, "Temperature from O2 absorption", ("temperature",)
     ),
-    "dial-gas": Method("dial.gas:DialGas", _DIAL, "Number density of an absorbing gas", ("number_density",)),
+    "dial-gas": Method(
+        "dial.gas:DialGas", DIAL_PAIR, "Number density of an absorbing gas", ("number_density",)
+    ),
     "dial-classical": Method(
-        "dial.classical:DialClassical", _DIAL, "Temperature from the log-ratio slope", ("temperature",)
+        "dial.classical:DialClassical", DIAL_PAIR, "Temperature from the log-ratio slope", ("temperature",)
     ),
 }
 

@@ -16,7 +16,8 @@ from kalidar.model.corrections import Corrections
 from kalidar.model.plan import Geometry, Job, Plan
 from kalidar.model.settings import Settings, unknown_key_message
 from kalidar.model.source import Source
-from kalidar.retrieval.registry import DEFAULT_METHOD, Needs, find_method
+from kalidar.retrieval.inputs import Inputs
+from kalidar.retrieval.registry import DEFAULT_METHOD, find_method
 from kalidar.station.file.jobs import names_a_table, spelled_out
 from kalidar.storage.session_set import SessionSet
 
@@ -45,13 +46,13 @@ class _Planner:
             name: dict(corrections) for name, corrections in self._stored.corrections.items()
         }
         self._geometry = dict(self._stored.geometry)
-        self._chosen: dict[Needs, tuple[str, ...]] = {}
+        self._chosen: dict[Inputs, tuple[str, ...]] = {}
         methods = request.methods or [(job.name, job.method) for job in self._stored.jobs]
         self._jobs = [self._job(*each) for each in methods or [(DEFAULT_METHOD, DEFAULT_METHOD)]]
 
     def plan(self) -> Plan:
         if self._request.channels and all(job.channels != self._request.channels for job in self._jobs):
-            needs = find_method(self._jobs[0].method).needs.value
+            needs = find_method(self._jobs[0].method).inputs.description
             raise InputError(f"{self._jobs[0].method} needs {needs}, not {','.join(self._request.channels)}")
         # The general ones first, so that those for one product or channel win.
         for assignment in sorted(self._request.assignments, key=lambda each: each.target is not None):
@@ -71,13 +72,13 @@ class _Planner:
 
     def _job(self, name: str, method: str) -> Job:
         """A stored product of that name hands down its settings; one of the same kind, its channels."""
-        needs = find_method(method).needs
-        kin = [job for job in self._stored.jobs if find_method(job.method).needs is needs]
+        inputs = find_method(method).inputs
+        kin = [job for job in self._stored.jobs if find_method(job.method).inputs is inputs]
         parent = next((job for job in kin if (job.name, job.method) == (name, method)), None)
-        if len(self._request.channels) == (2 if needs is Needs.DIAL_PAIR else 1):
+        if len(self._request.channels) == len(inputs.roles):
             channels = tuple(self._source.setup.channel(name).id for name in self._request.channels)
         else:
-            channels = (parent or kin[0]).channels if kin else self._choose_channels(needs)
+            channels = (parent or kin[0]).channels if kin else self._choose_channels(inputs)
         return Job(
             name=name,
             method=method,
@@ -87,21 +88,20 @@ class _Planner:
             smooth=self._request.smooth or bool(parent and parent.smooth),
         )
 
-    def _choose_channels(self, needs: Needs) -> tuple[str, ...]:
-        if needs not in self._chosen:
-            self._chosen[needs] = self._dial_pair() if needs is Needs.DIAL_PAIR else self._elastic(needs)
-        return self._chosen[needs]
+    def _choose_channels(self, inputs: Inputs) -> tuple[str, ...]:
+        if inputs not in self._chosen:
+            self._chosen[inputs] = (self._clearest if inputs.by_clearest_return else self._preferred)(inputs)
+        return self._chosen[inputs]
 
-    def _dial_pair(self) -> tuple[str, ...]:
-        channels = self._source.setup.channels
-        for on in (channel for channel in channels if channel.role == "on"):
-            for off in (channel for channel in channels if channel.role == "off" and channel.mode is on.mode):
-                self._remarks.append(f"using {on.id} as the on-line channel and {off.id} as the off-line one")
-                return on.id, off.id
-        raise InputError("no channels are marked on-line and off-line; name them with --channel ON,OFF")
+    def _preferred(self, inputs: Inputs) -> tuple[str, ...]:
+        for channels in inputs.preferred(self._source.setup.channels):
+            self._remarks.append(f"using {inputs.explain(channels)}")
+            return tuple(channel.id for channel in channels)
+        roles = ",".join(role.title.upper().removesuffix("-LINE") for role in inputs.roles)
+        raise InputError(f"nothing marks {inputs.description}; name them with --channel {roles}")
 
-    def _elastic(self, needs: Needs) -> tuple[str, ...]:
-        choice = choose_elastic(self._source.setup, self._source, counts_only=needs is Needs.COUNTS)
+    def _clearest(self, inputs: Inputs) -> tuple[str, ...]:
+        choice = choose_elastic(self._source.setup, self._source, inputs.roles[0].modes)
         self._corrections = {
             name: dict(each) for name, each in choice.corrections.items()
         } | self._corrections

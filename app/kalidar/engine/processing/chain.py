@@ -1,4 +1,4 @@
-"""One product's way from raw profile to estimate: correct, retrieve, find features."""
+"""One product's way from raw profile to estimate: correct, retrieve, then the stages of `stages.py`."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -10,8 +10,8 @@ import numpy as np
 from kalidar.atmosphere.beam import Beam
 from kalidar.correction.corrector import Corrector
 from kalidar.engine.processing.filter_clock import FilterClock
+from kalidar.engine.processing.stages import stages_for
 from kalidar.errors import InputError
-from kalidar.features.finder import FeatureFinder
 from kalidar.model.corrections import Corrections
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
@@ -20,7 +20,7 @@ from kalidar.model.profile import Profile
 from kalidar.model.setup import Setup
 from kalidar.model.signal import Signal
 from kalidar.model.state import State, Stateful, state_under
-from kalidar.retrieval.registry import Needs, find_method
+from kalidar.retrieval.registry import find_method
 
 
 class Chain:
@@ -28,37 +28,37 @@ class Chain:
 
     def __init__(self, setup: Setup, plan: Plan, job: Job) -> None:
         method = find_method(job.method)
-        if len(job.channels) != (2 if method.needs is Needs.DIAL_PAIR else 1):
-            raise InputError(f"{job.method} needs {method.needs.value}, not {','.join(job.channels)}")
+        if len(job.channels) != len(method.inputs.roles):
+            raise InputError(f"{job.method} needs {method.inputs.description}, not {','.join(job.channels)}")
         self._setup, self._plan = setup, plan
         self._clock = FilterClock()
         self._correctors = [self._corrector(name, plan.corrections_for(job, name)) for name in job.channels]
         beams = [corrector.beam for corrector in self._correctors]
         retrieval = method.load()
         self.retrieval = retrieval(retrieval.settings_type.parse(job.settings), *beams)
-        self._features = FeatureFinder(beams[0]) if method.needs is Needs.ELASTIC else None
+        self._stages = stages_for(method, beams)
         self._promised = [name + part for name in method.quantities for part in ("", "_error")]
 
     def step(self, profile: Profile) -> Estimate:
         signals = self._correct(profile)
-        return self._annotated(signals[0], self.retrieval.step(*signals)) if signals else self._no_data()
+        return self._finished(signals, self.retrieval.step(*signals)) if signals else self._no_data()
 
     def smooth(self, profiles: Iterable[Profile]) -> Iterator[Estimate]:
         """One estimate for each profile, in order."""
-        waiting: deque[tuple[int, Signal]] = deque()
+        waiting: deque[tuple[int, tuple[Signal, ...]]] = deque()
         rows_read = count()
 
         def usable() -> Iterator[tuple[Signal, ...]]:
             for profile, row in zip(profiles, rows_read, strict=False):
                 if signals := self._correct(profile):
-                    waiting.append((row, signals[0]))
+                    waiting.append((row, signals))
                     yield signals
 
         answered = 0
         for estimate in self.retrieval.smooth(usable()):
-            row, signal = waiting.popleft()
+            row, signals = waiting.popleft()
             yield from (self._no_data() for _ in range(answered, row))
-            yield self._annotated(signal, estimate)
+            yield self._finished(signals, estimate)
             answered = row + 1
         yield from (self._no_data() for _ in range(answered, next(rows_read)))
 
@@ -73,7 +73,7 @@ class Chain:
     def _parts(self) -> dict[str, Stateful]:
         parts: dict[str, Stateful] = {"clock": self._clock, "retrieval": self.retrieval}
         parts |= {f"corrector{index}": corrector for index, corrector in enumerate(self._correctors)}
-        return parts | ({"features": self._features} if self._features else {})
+        return parts | self._stages
 
     def _corrector(self, channel_id: str, corrections: Corrections) -> Corrector:
         beam = Beam(
@@ -89,7 +89,7 @@ class Chain:
         return Corrector(beam, corrections, self._corrector(corrections.glue, partners))
 
     def _correct(self, profile: Profile) -> tuple[Signal, ...]:
-        """Empty if no channel has data. A DIAL line that is missing gets a blank signal with no shots."""
+        """Empty if no channel has data. A channel that is missing gets a blank signal with no shots."""
         time_s = self._clock.advance(profile)
         signals = [each.correct(profile, time_s) for each in self._correctors]
         present = next(filter(None, signals), None)
@@ -97,9 +97,9 @@ class Chain:
             return ()
         return tuple(each or replace(present, power=present.power * np.nan, shots=0) for each in signals)
 
-    def _annotated(self, signal: Signal, estimate: Estimate) -> Estimate:
-        if self._features:
-            self._features.annotate(signal, estimate)
+    def _finished(self, signals: tuple[Signal, ...], estimate: Estimate) -> Estimate:
+        for stage in self._stages.values():
+            stage.apply(signals, estimate)
         return self._filled(estimate)
 
     def _no_data(self) -> Estimate:

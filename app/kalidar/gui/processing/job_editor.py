@@ -7,7 +7,7 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QCheckBox, QComboBox, QVBoxLayout, QWidget
 
 from kalidar.display.layers import channel_title
-from kalidar.gui.processing.plan_edits import suitable_channels, with_job
+from kalidar.gui.processing.plan_edits import with_job
 from kalidar.gui.theme import Tone
 from kalidar.gui.widgets.actions import button
 from kalidar.gui.widgets.dialogs import choose_files
@@ -19,7 +19,8 @@ from kalidar.model.corrections import Corrections
 from kalidar.model.plan import Job, Plan
 from kalidar.model.setup import Setup
 from kalidar.retrieval.base import Retrieval
-from kalidar.retrieval.registry import METHODS, Needs
+from kalidar.retrieval.inputs import Role
+from kalidar.retrieval.registry import METHODS
 
 
 class JobEditor(QWidget):
@@ -38,10 +39,10 @@ class JobEditor(QWidget):
         self._layout.addWidget(plain_label(method.summary, Tone.MUTED, wrap=True))
         rows = form_layout()
         self._layout.addLayout(rows)
-        self.channels = [self._channel_box(setup, method.needs, name) for name in job.channels]
-        titles = ("On-line", "Off-line") if method.needs is Needs.DIAL_PAIR else ("Channel",)
-        for title, box in zip(titles, self.channels, strict=True):
-            rows.addRow(title, box)
+        roles = method.inputs.roles
+        self.channels = [self._channel_box(setup, *each) for each in zip(roles, job.channels, strict=True)]
+        for role, box in zip(roles, self.channels, strict=True):
+            rows.addRow(role.title, box)
         self.smooth = QCheckBox("Smooth: use later profiles too")
         self.smooth.setToolTip("More accurate than the live answer, and possible only for a recording")
         self.smooth.setChecked(job.smooth)
@@ -88,10 +89,11 @@ class JobEditor(QWidget):
         partners = (plan.corrections_for(self.job, name).glue for name in self.job.channels)
         return [*self.job.channels, *filter(None, partners)]
 
-    def _channel_box(self, setup: Setup, needs: Needs, current: str) -> QComboBox:
+    def _channel_box(self, setup: Setup, role: Role, current: str) -> QComboBox:
         box = narrow_combo_box()
-        for channel in suitable_channels(setup, needs):
-            box.addItem(channel_title(channel), channel.id)
+        for channel in setup.channels:
+            if channel.mode in role.modes:
+                box.addItem(channel_title(channel), channel.id)
         if box.findData(current) < 0:
             box.addItem(f"{current} (not being recorded)", current)
         box.setCurrentIndex(box.findData(current))

@@ -5,31 +5,22 @@ from typing import Any
 
 from kalidar.errors import InputError
 from kalidar.model.plan import Job, Plan
-from kalidar.model.setup import Channel, Mode, Setup
-from kalidar.retrieval.registry import METHODS, Needs
-
-
-def suitable_channels(setup: Setup, needs: Needs) -> list[Channel]:
-    modes = {Mode.PHOTON_COUNTING} if needs is Needs.COUNTS else set(Mode) - {Mode.AUXILIARY}
-    return [channel for channel in setup.channels if channel.mode in modes]
+from kalidar.model.setup import Setup
+from kalidar.retrieval.registry import METHODS
 
 
 def can_run(setup: Setup, method: str) -> bool:
-    needs = METHODS[method].needs
-    return len(suitable_channels(setup, needs)) >= (2 if needs is Needs.DIAL_PAIR else 1)
+    return bool(METHODS[method].inputs.fitting(setup.channels))
 
 
 def with_new_job(plan: Plan, setup: Setup, method: str) -> Plan:
-    """It starts on a channel that is in use already, if one will do, so that the products can be compared."""
-    needs = METHODS[method].needs
-    if not can_run(setup, method):
-        raise InputError(f"{method} needs {needs.value}")
-    channels = suitable_channels(setup, needs)
-    if needs is Needs.DIAL_PAIR:
-        chosen = sorted(channels, key=lambda channel: ("on", "off", None).index(channel.role))[:2]
-    else:
-        in_use = {job.channels[0] for job in plan.jobs if len(job.channels) == 1}
-        chosen = [min(channels, key=lambda channel: (channel.id not in in_use, channel.role is not None))]
+    """It starts on channels that are in use already, if they will do, so that products can be compared."""
+    inputs = METHODS[method].inputs
+    offers = inputs.preferred(setup.channels) or inputs.fitting(setup.channels)
+    if not offers:
+        raise InputError(f"{method} needs {inputs.description}")
+    in_use = {job.channels for job in plan.jobs}
+    chosen = min(offers, key=lambda channels: tuple(channel.id for channel in channels) not in in_use)
     names = itertools.chain([method], (f"{method}-{number}" for number in itertools.count(2)))
     name = next(name for name in names if all(job.name != name for job in plan.jobs))
     job = Job(name=name, method=method, channels=tuple(channel.id for channel in chosen))

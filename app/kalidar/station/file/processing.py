@@ -3,14 +3,17 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from kalidar.errors import InputError
 from kalidar.formats.ceilometer.log import CHANNEL_ID as CEILOMETER_CHANNEL
 from kalidar.formats.sounding import read_sounding
 from kalidar.formats.tables.curve import read_curve
 from kalidar.model.corrections import Corrections
 from kalidar.model.plan import Job, Plan
-from kalidar.model.setup import Setup
-from kalidar.retrieval.registry import DEFAULT_METHOD, Needs, find_method
+from kalidar.model.setup import Channel, Mode, Setup
+from kalidar.retrieval.inputs import Inputs
+from kalidar.retrieval.registry import DEFAULT_METHOD, find_method
 from kalidar.station.file.config import StationConfig
 from kalidar.station.file.jobs import names_a_table, spelled_out
 from kalidar.station.file.tables import RetrievalTable, lower_keys
@@ -40,8 +43,13 @@ def plan_for_setup(plan: Plan, config: StationConfig, setup: Setup) -> Plan:
     jobs = []
     for job in plan.jobs:
         channels = tuple(filter(None, map(stand_in, job.channels)))
-        needs_same = find_method(job.method).needs is Needs.COUNTS
-        if channels == job.channels or (len(channels) == len(job.channels) and not needs_same):
+        roles = find_method(job.method).inputs.roles
+        if channels == job.channels or (
+            len(channels) == len(roles)
+            and all(
+                setup.channel(name).mode in role.modes for name, role in zip(channels, roles, strict=True)
+            )
+        ):
             # A background or system constant of one mode means nothing in the other.
             moved = {
                 "settings": {k: v for k, v in job.settings.items() if k != "calibration"},
@@ -68,7 +76,7 @@ def _corrections(config: StationConfig, channel_id: str) -> Corrections:
 def _job(config: StationConfig, name: str, table: RetrievalTable) -> Job:
     try:
         method = table.method or name.lower()
-        channels = _channels(config, table, find_method(method).needs)
+        channels = _channels(config, table, find_method(method).inputs)
         settings = _resolved(config, table.model_extra or {})
         corrections = {key: settings.pop(key) for key in Corrections.model_fields if key in settings}
         job = Job(name=name, method=method, channels=channels, settings=settings, corrections=corrections)
@@ -77,23 +85,22 @@ def _job(config: StationConfig, name: str, table: RetrievalTable) -> Job:
         raise InputError(f"retrievals.{name}: {error}") from None
 
 
-def _channels(config: StationConfig, table: RetrievalTable, needs: Needs) -> tuple[str, ...]:
-    chosen = tuple(_channel_id(config, name) for name in table.channels) or _first_suitable(config, needs)
-    if len(chosen) != (2 if needs is Needs.DIAL_PAIR else 1):
-        raise InputError(f"the method needs {needs.value}")
+def _channels(config: StationConfig, table: RetrievalTable, inputs: Inputs) -> tuple[str, ...]:
+    chosen = tuple(_channel_id(config, name) for name in table.channels) or _preferred(config, inputs)
+    if len(chosen) != len(inputs.roles):
+        raise InputError(f"the method needs {inputs.description}")
     return chosen
 
 
-def _first_suitable(config: StationConfig, needs: Needs) -> tuple[str, ...]:
-    channels = config.channels
-    if needs is Needs.DIAL_PAIR:
-        by_role = {channel.role: name for name, channel in reversed(channels.items())}
-        return (by_role["on"], by_role["off"]) if "on" in by_role else ()
-    if needs is Needs.COUNTS:
-        return tuple(name for name, channel in channels.items() if channel.mode == "photon_counting")[:1]
+def _preferred(config: StationConfig, inputs: Inputs) -> tuple[str, ...]:
+    no_gates = np.zeros(0)  # they are known once the detector is set
+    channels = [
+        Channel(name, table.wavelength_nm or 0.0, Mode(table.mode), no_gates, role=table.role)
+        for name, table in config.channels.items()
+    ]
     if config.ceilometer:
-        return (CEILOMETER_CHANNEL,)
-    return tuple(sorted(channels, key=lambda name: (None, "off", "on").index(channels[name].role)))[:1]
+        channels = [Channel(CEILOMETER_CHANNEL, 0.0, Mode.ATTENUATED_BACKSCATTER, no_gates)]
+    return tuple(channel.id for best in inputs.preferred(channels)[:1] for channel in best)
 
 
 def _channel_id(config: StationConfig, name: str) -> str:
