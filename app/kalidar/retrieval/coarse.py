@@ -85,7 +85,7 @@ class Bins:
             return self._sum(np.where(present, values * self._correction, 0.0)) / count
 
         value = mean(power)
-        share = _widening(min(max(signal.noise_correlation, 0.0), 0.95), count) / count
+        share = _inflation(min(max(signal.noise_correlation, 0.0), 0.95), count) / count
         shared = signal.background_variance * mean(np.ones(len(power))) ** 2
         noise_floor = share * mean(floor * self._correction) + shared + (_BEST_PRECISION * value) ** 2
         noise_gain = share * mean(gain)
@@ -110,7 +110,7 @@ class Bins:
         return np.add.reduceat(inside, self._edges[:-1] - self._edges[0], dtype=float)
 
 
-def _widening(correlation: float, count: Floats) -> Floats:
+def _inflation(correlation: float, count: Floats) -> Floats:
     """How much a geometric correlation between gates widens the variance of a mean of `count` of them."""
     edges = 2 * correlation * (1 - correlation**count) / (count * (1 - correlation) ** 2)
     return (1 + correlation) / (1 - correlation) - edges

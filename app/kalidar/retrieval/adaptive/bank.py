@@ -26,7 +26,7 @@ _WORST_SCORE = -12.0  # no model falls further behind, so any can take over with
 _ASTRAY = 25.0  # squared sigmas from the mixture, beyond which a losing model is brought back to it
 
 
-class Bank(Stateful):
+class FilterBank(Stateful):
     carried = ("_gains", "_state")
 
     def __init__(self, bands: int, width: int) -> None:

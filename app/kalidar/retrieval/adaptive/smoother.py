@@ -4,24 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from kalidar.retrieval.adaptive.tracker import Belief, Sample
-from kalidar.retrieval.elastic.rayleigh_fit import Fit
+from kalidar.retrieval.adaptive.filter_pass import Measurement, Posterior
+from kalidar.retrieval.elastic.rayleigh_fit import RayleighFit
 
 
-def fuse(sample: Sample, forward: Belief, backward: Belief) -> Belief:
+def fuse(measurement: Measurement, forward: Posterior, backward: Posterior) -> Posterior:
     bands, variance = _fuse(
-        sample.bands,
-        sample.band_noise,
+        measurement.bands,
+        measurement.band_noise,
         forward.bands,
         forward.band_variance,
         backward.bands,
         backward.band_variance,
     )
     fit = forward.fit
-    if sample.fit and forward.fit and backward.fit:
-        level, level_variance = _fuse(*sample.fit[:2], *forward.fit[:2], *backward.fit[:2])
-        fit = Fit(float(level), float(level_variance), sample.fit.misfit)
-    return Belief(bands, variance, fit)
+    if measurement.fit and forward.fit and backward.fit:
+        value, value_variance = _fuse(*measurement.fit[:2], *forward.fit[:2], *backward.fit[:2])
+        fit = RayleighFit(float(value), float(value_variance), measurement.fit.misfit)
+    return Posterior(bands, variance, fit)
 
 
 def _fuse(

@@ -10,8 +10,8 @@ from kalidar.model.flags import Flag
 from kalidar.model.signal import Signal
 from kalidar.retrieval.base import Retrieval
 from kalidar.retrieval.elastic.average import Average, AverageSettings, TrailingAverage, variance_of_sums
-from kalidar.retrieval.elastic.inversion import Filtered
-from kalidar.retrieval.elastic.path import Ratio
+from kalidar.retrieval.elastic.inversion import FilteredSignal
+from kalidar.retrieval.elastic.path import NormalisedSignal
 from kalidar.retrieval.elastic.rayleigh_fit import fit_window
 from kalidar.retrieval.elastic.settings import InversionSettings
 from kalidar.retrieval.elastic.solver import Solver
@@ -32,20 +32,21 @@ class Fernald(Retrieval[FernaldSettings]):
 
     def step(self, *signals: Signal) -> Estimate:
         path, signal = self._solver.path, signals[0]
-        latest = path.ratio(signal)
+        latest = path.normalise(signal)
         if latest is None:
             return Estimate.unanswered(path.gates, Flag.NO_DATA)
         window = self._solver.find_window(latest)
         average = self._average.add(signal)
-        in_time = path.ratio(average.in_time) or latest
+        in_time = path.normalise(average.in_time) or latest
         fit = fit_window(path, in_time, window) if window else None
         return self._solver.solve(signal.time_s, self._filtered(average, in_time), window, fit)
 
-    def _filtered(self, average: Average, in_time: Ratio) -> Filtered:
+    def _filtered(self, average: Average, in_time: NormalisedSignal) -> FilteredSignal:
         path = self._solver.path
         smooth = (
-            path.ratio(replace(average.in_time, power=average.power, noise_floor=average.variance)) or in_time
+            path.normalise(replace(average.in_time, power=average.power, noise_floor=average.variance))
+            or in_time
         )
         noise = in_time.noise_floor + in_time.noise_gain * np.maximum(smooth.value, 0.0)
         sum_variance = variance_of_sums(in_time.noise_correlation) * noise
-        return Filtered(smooth.value, smooth.noise_floor, sum_variance, in_time.flags)
+        return FilteredSignal(smooth.value, smooth.noise_floor, sum_variance, in_time.flags)

@@ -13,7 +13,7 @@ from kalidar.model.arrays import Floats, Mask
 from kalidar.model.flags import Flag
 from kalidar.model.settings import setting
 from kalidar.retrieval.classical.single_component import (
-    Corrected,
+    RangeCorrected,
     SingleComponent,
     SingleComponentSettings,
     Solution,
@@ -52,7 +52,7 @@ def boundary_by_slope(range_m: Floats, corrected: Floats, variance: Floats) -> B
 class Klett(SingleComponent[KlettSettings]):
     settings_type = KlettSettings
 
-    def _solve(self, corrected: Corrected) -> Solution | None:
+    def _solve(self, corrected: RangeCorrected) -> Solution | None:
         forward, present = self.settings.direction == "forward", np.isfinite(corrected.value)
         window = self._window(corrected, 1.0 if forward else BOUNDARY_SHARE)
         if window is None or not present[window].any():
@@ -72,7 +72,7 @@ class Klett(SingleComponent[KlettSettings]):
         return Solution(extinction, variance, flags.astype(np.uint16), window, _WEAK * boundary.is_weak)
 
     def _integrate(
-        self, corrected: Corrected, window: slice, boundary: Boundary
+        self, corrected: RangeCorrected, window: slice, boundary: Boundary
     ) -> tuple[Floats, Floats, Mask]:
         """Extinction, its variance, and where the denominator has vanished."""
         range_m, c, present = self.range_m, self.settings.exponent, np.isfinite(corrected.value)

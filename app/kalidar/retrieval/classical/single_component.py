@@ -31,7 +31,7 @@ class SingleComponentSettings(AverageSettings):
 SettingsT = TypeVar("SettingsT", bound=SingleComponentSettings)
 
 
-class Corrected(NamedTuple):
+class RangeCorrected(NamedTuple):
     """The range-corrected average. Arrays are (gates,), NaN where there is no sound sample."""
 
     value: Floats
@@ -58,7 +58,7 @@ class SingleComponent(Retrieval[SettingsT]):
         self._average = TrailingAverage(settings, self.beam, len(self.range_m))
 
     @abstractmethod
-    def _solve(self, corrected: Corrected) -> Solution | None: ...
+    def _solve(self, corrected: RangeCorrected) -> Solution | None: ...
 
     def step(self, *signals: Signal) -> Estimate:
         signal, gates = signals[0], len(self.range_m)
@@ -67,15 +67,17 @@ class SingleComponent(Retrieval[SettingsT]):
         average = self._average.add(signal)
         squared = np.where((signal.flags[:gates] & UNFIT == 0) & (self.range_m > 0), self.range_m**2, np.nan)
         noise = average.in_time.variance(np.fmax(average.power, average.in_time.noise_gain))
-        widening = variance_of_sums(max(signal.noise_correlation, 0.0))
+        inflation = variance_of_sums(max(signal.noise_correlation, 0.0))
         solution = self._solve(
-            Corrected(average.power * squared, average.variance * squared**2, widening * noise * squared**2)
+            RangeCorrected(
+                average.power * squared, average.variance * squared**2, inflation * noise * squared**2
+            )
         )
         if solution is None:
             return Estimate.unanswered(gates, Flag.LOW_SNR, TOO_WEAK)
         return self._estimate(solution, signal.flags[:gates])
 
-    def _window(self, corrected: Corrected, share: float = 1.0) -> slice | None:
+    def _window(self, corrected: RangeCorrected, share: float = 1.0) -> slice | None:
         return self._given or decaying_stretch(corrected.value, corrected.variance, share)
 
     def _estimate(self, solution: Solution, given_flags: FlagBits) -> Estimate:

@@ -4,7 +4,7 @@ import numpy as np
 
 from kalidar.model.flags import Flag
 from kalidar.retrieval.classical.single_component import (
-    Corrected,
+    RangeCorrected,
     SingleComponent,
     SingleComponentSettings,
     Solution,
@@ -18,7 +18,7 @@ class Slope(SingleComponent[SingleComponentSettings]):
     settings_type = SingleComponentSettings
     _fit = staticmethod(fit_slope)
 
-    def _solve(self, corrected: Corrected) -> Solution | None:
+    def _solve(self, corrected: RangeCorrected) -> Solution | None:
         window = self._window(corrected)
         layer = window and self._fit(
             self.range_m[window], corrected.value[window], corrected.sum_variance[window]

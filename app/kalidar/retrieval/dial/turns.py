@@ -5,7 +5,7 @@ import numpy as np
 from kalidar.model.arrays import Floats
 from kalidar.model.signal import Signal
 from kalidar.model.state import Stateful
-from kalidar.retrieval.elastic.pace import Pace
+from kalidar.retrieval.elastic.cadence import Cadence
 
 _OLDEST_STEPS = 30.0
 
@@ -40,7 +40,7 @@ class Turns(Stateful):
 
     def __init__(self, reuse: bool) -> None:
         """With `reuse` a signal serves until a newer one comes; an average must not count it twice."""
-        self._on, self._off, self._pace = _HeldLine(), _HeldLine(), Pace()
+        self._on, self._off, self._pace = _HeldLine(), _HeldLine(), Cadence()
         self._reuse = reuse
 
     def pair(self, on: Signal, off: Signal) -> tuple[Signal, Signal] | None:

@@ -9,7 +9,7 @@ from kalidar.model.arrays import Floats
 from kalidar.model.settings import Settings, setting
 from kalidar.model.signal import Signal
 from kalidar.model.state import Stateful
-from kalidar.retrieval.elastic.pace import GAP_STEPS, Pace
+from kalidar.retrieval.elastic.cadence import GAP_STEPS, Cadence
 
 
 class AverageSettings(Settings):
@@ -48,10 +48,11 @@ def repeats_of(signal: Signal, gates: int) -> Floats | None:
 class TrailingAverage(Stateful):
     """Averages the first `gates` gates. Profiles weigh as their shots; a gap in time empties the window."""
 
-    carried = ("_pace", "_rows", "_backgrounds", "_count")
+    carried = ("_cadence", "_rows", "_backgrounds", "_count")
+    stored_as = (("_cadence", "_pace"),)
 
     def __init__(self, settings: AverageSettings, beam: Beam, gates: int) -> None:
-        self._pace = Pace()
+        self._cadence = Cadence()
         self._rows = np.zeros((settings.average_profiles, 4, gates))  # weight, power, noise floor and gain
         self._backgrounds = np.zeros((settings.average_profiles, 2))  # weight, variance
         self._count = 0
@@ -59,7 +60,7 @@ class TrailingAverage(Stateful):
         self._half_width = min(int(settings.average_range / beam.channel.gate_width_m / 2), (gates - 1) // 2)
 
     def add(self, signal: Signal) -> Average:
-        if self._pace.steps_to(signal.time_s) > GAP_STEPS:
+        if self._cadence.steps_to(signal.time_s) > GAP_STEPS:
             self._count = 0
         self._store(signal)
         profiles = min(self._count, len(self._rows))
@@ -68,12 +69,12 @@ class TrailingAverage(Stateful):
         weight[weight == 0] = np.nan
         shots, background_variance = self._backgrounds[:profiles].sum(axis=0)
         repeats = repeats_of(signal, len(weight))
-        widening = 1.0 if repeats is None else repeats * profiles / np.sqrt(repeats**2 + profiles**2 - 1)
+        inflation = 1.0 if repeats is None else repeats * profiles / np.sqrt(repeats**2 + profiles**2 - 1)
         in_time = replace(
             signal,
             power=power / weight,
-            noise_floor=widening * floor / weight**2,
-            noise_gain=widening * gain / weight**2,
+            noise_floor=inflation * floor / weight**2,
+            noise_gain=inflation * gain / weight**2,
             flags=signal.flags[: len(weight)],
             background_variance=background_variance / shots**2,
             shots=int(shots),
@@ -107,5 +108,5 @@ class TrailingAverage(Stateful):
         expected = np.maximum(power, signal.noise_gain / len(window))
         variance = window_sum(signal.variance(expected) * self._range_squared**2) / divisor**2
         lags = np.arange(1, len(window))
-        widening = 1 + 2 * np.sum((1 - lags / len(window)) * signal.noise_correlation**lags)
-        return power, widening * variance + signal.background_variance
+        inflation = 1 + 2 * np.sum((1 - lags / len(window)) * signal.noise_correlation**lags)
+        return power, inflation * variance + signal.background_variance

@@ -6,7 +6,7 @@ import numpy as np
 
 from kalidar.model.flags import Flag
 from kalidar.model.state import Stateful
-from kalidar.retrieval.elastic.inversion import AT_THE_LIDAR, Anchor
+from kalidar.retrieval.elastic.inversion import AT_THE_LIDAR, BoundaryCondition
 
 _KEPT_FITS = 9  # their median ignores the thin edge of an arriving cloud
 _STALE_S = 6 * 3600.0
@@ -33,18 +33,23 @@ class FittedConstant(Stateful):
         self._clear_fits += not through_cloud
         self._variance, self._time_s = variance, time_s
 
-    def anchor(self, time_s: float) -> Anchor | None:
+    def boundary(self, time_s: float) -> BoundaryCondition | None:
         fits = self._fits[np.isfinite(self._fits)]
         if not len(fits):
             return None
         stale = abs(time_s - self._time_s) > _STALE_S
         flags = Flag.FORWARD | (Flag.WEAK_REFERENCE if stale else 0)
-        return Anchor(AT_THE_LIDAR, float(np.median(fits)), max(self._variance, float(fits.var())), flags)
+        return BoundaryCondition(
+            AT_THE_LIDAR, float(np.median(fits)), max(self._variance, float(fits.var())), flags
+        )
 
-    def contradicting(self, constant: float, variance: float, time_s: float) -> Anchor | None:
-        """The anchor from clear air, if that is recent and rules out this constant."""
-        anchor = self.anchor(time_s)
-        if not (anchor and self._clear_fits and abs(time_s - self._time_s) < _STEADY_S):
+    def contradicting(self, constant: float, variance: float, time_s: float) -> BoundaryCondition | None:
+        """The boundary condition from clear air, if that is recent and rules out this constant."""
+        boundary = self.boundary(time_s)
+        if not (boundary and self._clear_fits and abs(time_s - self._time_s) < _STEADY_S):
             return None
-        allowed = max(_SIGNIFICANT * math.sqrt(variance + anchor.variance), _LEAST_CHANGE * anchor.level)
-        return anchor if abs(constant - anchor.level) > allowed else None
+        allowed = max(
+            _SIGNIFICANT * math.sqrt(variance + boundary.variance),
+            _LEAST_CHANGE * boundary.attenuated_constant,
+        )
+        return boundary if abs(constant - boundary.attenuated_constant) > allowed else None

@@ -1,4 +1,4 @@
-"""From a filtered ratio and one known level to particle backscatter and extinction, with their errors."""
+"""From a filtered signal and a boundary condition to particle backscatter and extinction, with errors."""
 
 from typing import NamedTuple
 
@@ -15,11 +15,11 @@ _NAMES = tuple(
     quantity + part for quantity in ("backscatter", "extinction") for part in ("", "_error", "_systematic")
 )
 _NO_ANSWER, _DIVERGED = int(Flag.NO_ANSWER), int(Flag.NO_ANSWER | Flag.DIVERGED)
-_LEAST_TRANSMISSION = 0.02  # two-way, beyond the anchor: less is a solution about to run away
+_LEAST_TRANSMISSION = 0.02  # two-way, beyond the boundary: less is a solution about to run away
 
 
-class Filtered(NamedTuple):
-    """A ratio after averaging or filtering. Arrays are (gates,) and finite."""
+class FilteredSignal(NamedTuple):
+    """A normalised signal after averaging or filtering. Arrays are (gates,) and finite."""
 
     value: Floats
     variance: Floats
@@ -27,31 +27,33 @@ class Filtered(NamedTuple):
     flags: FlagBits
 
 
-class Anchor(NamedTuple):
-    """The gate where the level is known. At the lidar, the level is the system constant."""
+class BoundaryCondition(NamedTuple):
+    """The gate where the attenuated constant is known. At the lidar, that is the system constant."""
 
     gate: int
-    level: float
+    attenuated_constant: float
     variance: float
     flags: int = 0
 
 
-def invert(path: Path, ratio: Filtered, anchor: Anchor, lidar_ratio_uncertainty: float) -> Estimate:
-    """Integrate from the anchor: backward below it, which is stable, and forward beyond it."""
+def invert(
+    path: Path, filtered: FilteredSignal, boundary: BoundaryCondition, lidar_ratio_uncertainty: float
+) -> Estimate:
+    """Integrate from the boundary: backward below it, which is stable, and forward beyond it."""
     rows, flags = np.empty((len(_NAMES), path.gates)), np.empty(path.gates, np.uint16)
     _invert(
-        ratio.value,
-        ratio.variance,
-        ratio.sum_variance,
-        ratio.flags,
-        path.decay,
-        path.weight,
+        filtered.value,
+        filtered.variance,
+        filtered.sum_variance,
+        filtered.flags,
+        path.integrating_factor,
+        path.integration_weight,
         path.molecular_backscatter,
         path.lidar_ratio,
-        anchor.gate,
-        anchor.level,
-        anchor.variance,
-        anchor.flags,
+        boundary.gate,
+        boundary.attenuated_constant,
+        boundary.variance,
+        boundary.flags,
         lidar_ratio_uncertainty,
         rows,
         flags,
@@ -65,44 +67,54 @@ def _invert(
     variance: Floats,
     sum_variance: Floats,
     flags_in: FlagBits,
-    decay: Floats,
+    integrating_factor: Floats,
     weight: Floats,
     molecular: Floats,
     lidar_ratio: Floats,
-    anchor: int,
-    level: float,
-    level_variance: float,
-    anchor_flags: int,
+    boundary: int,
+    boundary_value: float,
+    boundary_variance: float,
+    boundary_flags: int,
     uncertainty: float,
     rows: Floats,
     flags: FlagBits,
 ) -> None:
-    anchor_decay = decay[anchor] if anchor >= 0 else 1.0
+    """Fernald's solution at each gate, with y, E and G as in `path`, from the boundary at r0:
+
+    D      = E(r0) G(r0) - int_r0^r y (-dG)        var D = G(r0)^2 var E(r0) + sum (dG)^2 var y
+    beta   = beta_m y G / D                        beta_p = beta - beta_m,   alpha_p = S beta_p
+    var    = (beta_m G / D)^2 var y + (beta / D)^2 var D
+    shift  = beta / D int_r0^r (y - E) (-dG)       d beta / d ln S, to first order
+    """
+    boundary_factor = integrating_factor[boundary] if boundary >= 0 else 1.0
     for direction in (-1, 1):
         # E G at the current gate, its variance, and its change per relative change of the lidar ratio
-        rest, rest_variance, sensitivity = level * anchor_decay, level_variance * anchor_decay**2, 0.0
-        half_step = half_particles = 0.0
+        denominator = boundary_value * boundary_factor
+        denominator_variance = boundary_variance * boundary_factor**2
+        sensitivity = half_step = half_particles = 0.0
         diverged = False
         for gate in range(
-            max(anchor, 0) if direction > 0 else anchor, len(value) if direction > 0 else -1, direction
+            max(boundary, 0) if direction > 0 else boundary, len(value) if direction > 0 else -1, direction
         ):
             before, particles_before = half_step, half_particles
             half_step = 0.5 * direction * weight[gate] * value[gate]
-            if gate != anchor:
-                rest -= before + half_step
-                rest_variance += weight[gate] ** 2 * sum_variance[gate]
-            here = rest / decay[gate]
-            half_particles = half_step - 0.5 * direction * weight[gate] * here
-            if gate != anchor:
+            if gate != boundary:
+                denominator -= before + half_step
+                denominator_variance += weight[gate] ** 2 * sum_variance[gate]
+            attenuated_constant = denominator / integrating_factor[gate]
+            half_particles = half_step - 0.5 * direction * weight[gate] * attenuated_constant
+            if gate != boundary:
                 sensitivity += particles_before + half_particles
 
-            diverged |= not here > _LEAST_TRANSMISSION * level
-            flags[gate] = flags_in[gate] | anchor_flags | (_DIVERGED if diverged else 0)
-            per_ratio = np.nan if flags[gate] & _NO_ANSWER else molecular[gate] / here
-            total = per_ratio * value[gate]
+            diverged |= not attenuated_constant > _LEAST_TRANSMISSION * boundary_value
+            flags[gate] = flags_in[gate] | boundary_flags | (_DIVERGED if diverged else 0)
+            per_signal = np.nan if flags[gate] & _NO_ANSWER else molecular[gate] / attenuated_constant
+            total = per_signal * value[gate]
             backscatter = total - molecular[gate]
-            error = np.sqrt(per_ratio**2 * variance[gate] + (total / rest) ** 2 * rest_variance)
-            shift = total * sensitivity / rest
+            error = np.sqrt(
+                per_signal**2 * variance[gate] + (total / denominator) ** 2 * denominator_variance
+            )
+            shift = total * sensitivity / denominator
             rows[0, gate] = backscatter
             rows[1, gate] = error
             rows[2, gate] = uncertainty * abs(shift)

@@ -1,8 +1,9 @@
 """The lidar equation in the form that makes its solution linear.
 
-Divide the power by that of clean air. This `ratio` is y = E (1 + beta_p / beta_m), where the `level` E is
-the system constant C times the particles' two-way transmission. With the lidar ratio S and
-G = exp(-2 int S beta_m dr), Fernald's (1984) solution becomes
+Divide the power by that of clean air. This normalised signal is y = E R. The scattering ratio is
+R = 1 + beta_p / beta_m, and the attenuated constant E is the system constant C times the particles' two-way
+transmission. With the lidar ratio S and the integrating factor G = exp(-2 int S beta_m dr), Fernald's (1984)
+solution becomes
 
     E(r) G(r) = C - int_0^r y (-dG)
 
@@ -27,7 +28,7 @@ _FEWEST_GATES = 4
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Ratio:
+class NormalisedSignal:
     """A signal over that of clean air. Arrays are (gates,) and finite: gates without a sample are bridged."""
 
     value: Floats
@@ -53,29 +54,38 @@ class Path:
         self.gate_width_m = beam.channel.gate_width_m
         self.lidar_ratio = settings.lidar_ratio.at(self.range_m)
         self.molecular_backscatter = beam.molecular_backscatter[: self.gates]
-        self.per_power = 1 / beam.molecular_power[: self.gates]  # NaN at and before range 0
+        self.per_molecular_power = 1 / beam.molecular_power[: self.gates]  # NaN at and before range 0
 
         middles_m = 0.5 * (self.range_m[1:] + self.range_m[:-1])
         edges_m = np.maximum([0.0, *middles_m, 2 * self.range_m[-1] - middles_m[-1]], 0.0)
         depth = np.cumsum(self.lidar_ratio * self.molecular_backscatter * np.diff(edges_m))
         at_edges = np.exp(-2 * np.concatenate([[0.0], depth]))
-        self.decay = 0.5 * (at_edges[1:] + at_edges[:-1])  # G
-        self.weight = -np.diff(at_edges)  # -dG
+        self.integrating_factor = 0.5 * (at_edges[1:] + at_edges[:-1])  # G
+        self.integration_weight = -np.diff(at_edges)  # -dG
 
-    def ratio(self, signal: Signal) -> Ratio | None:
+    def normalise(self, signal: Signal) -> NormalisedSignal | None:
         """None where the profile holds nothing: no sample at all, or only zeros."""
         rows, flags = np.empty((3, self.gates)), np.empty(self.gates, np.uint16)
         if not _divide(
-            signal.power, signal.noise_floor, signal.noise_gain, signal.flags, self.per_power, rows, flags
+            signal.power,
+            signal.noise_floor,
+            signal.noise_gain,
+            signal.flags,
+            self.per_molecular_power,
+            rows,
+            flags,
         ):
             return None
         correlation = min(max(signal.noise_correlation, -0.5), 0.95)
         repeats = repeats_of(signal, self.gates)
-        return Ratio(rows[0], rows[1], rows[2], flags, correlation, signal.background_variance, repeats)
+        return NormalisedSignal(
+            rows[0], rows[1], rows[2], flags, correlation, signal.background_variance, repeats
+        )
 
-    def loss_to(self, gate: int, ratio: Floats) -> float:
+    def integral_to(self, gate: int, normalised: Floats) -> float:
         """The integral of y (-dG) from the lidar to a gate's centre."""
-        return float(self.weight[:gate].dot(ratio[:gate]) + 0.5 * self.weight[gate] * ratio[gate])
+        weight = self.integration_weight
+        return float(weight[:gate].dot(normalised[:gate]) + 0.5 * weight[gate] * normalised[gate])
 
 
 @compiled

@@ -9,7 +9,7 @@ from kalidar.compiled import compiled
 from kalidar.model.arrays import FlagBits, Floats
 from kalidar.model.flags import Flag
 from kalidar.retrieval.elastic.average import variance_of_sums
-from kalidar.retrieval.elastic.path import Path, Ratio
+from kalidar.retrieval.elastic.path import NormalisedSignal, Path
 
 UNFIT = int(Flag.NO_ANSWER | Flag.SATURATED | Flag.NOT_RANGE_CORRECTED | Flag.INCOMPLETE_OVERLAP)
 SHAPE_TOLERANCE = 0.02  # how far clean air may depart from the assumed molecular profile
@@ -25,27 +25,31 @@ class Window(NamedTuple):
         return (self.start + self.stop) // 2
 
 
-class Fit(NamedTuple):
-    level: float  # the system constant times the particles' two-way transmission up to the window
+class RayleighFit(NamedTuple):
+    attenuated_constant: float  # the system constant times the particles' two-way transmission below
     variance: float
     misfit: float  # reduced chi-square of the window's parts: about 1 or less in clean air
 
 
-def fit_window(path: Path, ratio: Ratio, window: Window, noise: Floats | None = None) -> Fit | None:
+def fit_window(
+    path: Path, normalised: NormalisedSignal, window: Window, noise: Floats | None = None
+) -> RayleighFit | None:
     """None where the window holds no usable gate. `noise` is each gate's variance, where it is foreseen."""
-    level, variance, per_background, misfit = _fit(
-        ratio.value,
-        ratio.noise_floor if noise is None else noise,
-        ratio.noise_gain if noise is None else np.zeros(len(noise)),
-        ratio.flags,
-        path.per_power,
+    attenuated_constant, variance, per_background, misfit = _fit(
+        normalised.value,
+        normalised.noise_floor if noise is None else noise,
+        normalised.noise_gain if noise is None else np.zeros(len(noise)),
+        normalised.flags,
+        path.per_molecular_power,
         window.start,
         window.stop,
-        variance_of_sums(ratio.noise_correlation),
+        variance_of_sums(normalised.noise_correlation),
     )
-    if not math.isfinite(level + variance):
+    if not math.isfinite(attenuated_constant + variance):
         return None
-    return Fit(level, variance + per_background**2 * ratio.background_variance, misfit)
+    return RayleighFit(
+        attenuated_constant, variance + per_background**2 * normalised.background_variance, misfit
+    )
 
 
 @compiled
@@ -54,18 +58,18 @@ def _fit(
     floor: Floats,
     gain: Floats,
     flags: FlagBits,
-    per_power: Floats,
+    per_molecular_power: Floats,
     start: int,
     stop: int,
-    widening: float,
+    inflation: float,
 ) -> tuple[float, float, float, float]:
     """Return the weighted mean, its variance, its change per unit of background, and the misfit."""
     # The weights need the expected signal, since the observed one would favour low samples.
     power = clean_power = 0.0
     for gate in range(start, stop):
         if not flags[gate] & UNFIT:
-            power += value[gate] / per_power[gate]
-            clean_power += 1 / per_power[gate]
+            power += value[gate] / per_molecular_power[gate]
+            clean_power += 1 / per_molecular_power[gate]
     expected = max(power / clean_power, 0.0)
 
     weights = total = per_background = 0.0
@@ -78,11 +82,11 @@ def _fit(
             if not flags[gate] & UNFIT:
                 least = gain[gate] / (stop - start)  # one photon in the window
                 weight = 1 / (
-                    widening * (floor[gate] + gain[gate] * max(expected, least)) + (1e-9 * expected) ** 2
+                    inflation * (floor[gate] + gain[gate] * max(expected, least)) + (1e-9 * expected) ** 2
                 )
                 weight_here += weight
                 total_here += weight * value[gate]
-                per_background += weight * per_power[gate]
+                per_background += weight * per_molecular_power[gate]
         if weight_here > 0:
             weights += weight_here
             total += total_here

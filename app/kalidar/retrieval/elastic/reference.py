@@ -7,7 +7,7 @@ from kalidar.errors import InputError
 from kalidar.model.arrays import Floats
 from kalidar.model.state import Stateful
 from kalidar.retrieval.elastic.average import variance_of_sums
-from kalidar.retrieval.elastic.path import Path, Ratio
+from kalidar.retrieval.elastic.path import NormalisedSignal, Path
 from kalidar.retrieval.elastic.rayleigh_fit import SHAPE_TOLERANCE, UNFIT, Window
 
 _BLOCK_M = 250.0
@@ -56,18 +56,18 @@ class ReferenceSearch(Stateful):
         start = self._first_block * self._block_gates
         return Window(start, start + _WINDOW_BLOCKS * self._block_gates)
 
-    def add(self, ratio: Ratio) -> None:
+    def add(self, signal: NormalisedSignal) -> None:
         if len(self._starts) < _WINDOW_BLOCKS:
             return
-        value, usable = self._blocks(ratio.value), self._blocks((ratio.flags & UNFIT) == 0) == 1
-        variance = self._blocks(ratio.noise_floor) + self._blocks(ratio.noise_gain) * np.maximum(value, 0.0)
-        variance *= variance_of_sums(ratio.noise_correlation) / self._block_gates
-        if ratio.repeats is not None:
-            variance *= self._blocks(ratio.repeats)
+        value, usable = self._blocks(signal.value), self._blocks((signal.flags & UNFIT) == 0) == 1
+        variance = self._blocks(signal.noise_floor) + self._blocks(signal.noise_gain) * np.maximum(value, 0.0)
+        variance *= variance_of_sums(signal.noise_correlation) / self._block_gates
+        if signal.repeats is not None:
+            variance *= self._blocks(signal.repeats)
         keep = 1 - 1 / _MEMORY_PROFILES
         self._sums *= np.array([[keep], [keep], [keep**2], [keep**2]])
         self._sums += usable * np.array(
-            [usable, value, variance, np.full(len(value), ratio.background_variance)]
+            [usable, value, variance, np.full(len(value), signal.background_variance)]
         )
         self._count += 1
         at_power_of_two = self._count & (self._count - 1) == 0
@@ -80,14 +80,16 @@ class ReferenceSearch(Stateful):
     def _search(self, latest: Floats) -> None:
         with np.errstate(all="ignore"):  # blocks without data are NaN, and fail every comparison
             value = self._sums[1] / self._sums[0]
-            level, error, clean = self._fit_every_window(value)
-            middles = self._starts[: len(level)] + _WINDOW_BLOCKS * self._block_gates // 2
-            per_block = self._blocks(self._path.weight) * self._block_gates
-            loss = np.cumsum(per_block * np.where(np.isfinite(value), value, latest))
-            decay = self._path.decay[middles]
-            margin = decay * (2 * error + _UNSEEN_PARTICLES * level + self._lasting_error()[: len(level)])
-            limit = decay * level + loss[_WINDOW_BLOCKS // 2 - 1 :][: len(level)] + margin
-        clean &= self._path.range_m[self._starts[: len(level)]] >= _LOWEST_M
+            attenuated, error, clean = self._fit_every_window(value)
+            middles = self._starts[: len(attenuated)] + _WINDOW_BLOCKS * self._block_gates // 2
+            per_block = self._blocks(self._path.integration_weight) * self._block_gates
+            integral = np.cumsum(per_block * np.where(np.isfinite(value), value, latest))
+            factor = self._path.integrating_factor[middles]
+            margin = factor * (
+                2 * error + _UNSEEN_PARTICLES * attenuated + self._lasting_error()[: len(attenuated)]
+            )
+            limit = factor * attenuated + integral[_WINDOW_BLOCKS // 2 - 1 :][: len(attenuated)] + margin
+        clean &= self._path.range_m[self._starts[: len(attenuated)]] >= _LOWEST_M
         if not clean.any():
             return  # the last window stays: each profile's own fit tells whether it still serves
         best, current = int(np.argmin(np.where(clean, limit, np.inf))), self._first_block
@@ -96,18 +98,20 @@ class ReferenceSearch(Stateful):
 
     def _lasting_error(self) -> Floats:
         """One profile's background error. Thin cloud biases that fit alike in all, so no mean removes it."""
-        one_profile = np.sqrt(2 * self._sums[3] / self._sums[0]) * self._blocks(self._path.per_power)
+        one_profile = np.sqrt(2 * self._sums[3] / self._sums[0]) * self._blocks(
+            self._path.per_molecular_power
+        )
         return one_profile[_WINDOW_BLOCKS // 2 :]
 
     def _fit_every_window(self, value: Floats) -> tuple[Floats, Floats, np.ndarray]:
-        """Level, its error, and whether it looks like clean air, for the window that starts at each block."""
+        """For the window from each block: the attenuated constant, its error, and whether it looks clean."""
         variance, background_variance = self._sums[2:] / self._sums[0] ** 2
-        shared = np.sqrt(background_variance) * self._blocks(self._path.per_power)
+        shared = np.sqrt(background_variance) * self._blocks(self._path.per_molecular_power)
         values, variances, shared = sliding_window_view(
             np.array([value, variance, shared]), _WINDOW_BLOCKS, 1
         )
-        level = values.mean(axis=1)
+        attenuated = values.mean(axis=1)
         error = np.sqrt(variances.mean(axis=1) / _WINDOW_BLOCKS + shared.mean(axis=1) ** 2)
-        spread = variances.mean(axis=1) + (0.5 * SHAPE_TOLERANCE * level) ** 2
+        spread = variances.mean(axis=1) + (0.5 * SHAPE_TOLERANCE * attenuated) ** 2
         misfit = values.var(axis=1, ddof=1) / spread
-        return level, error, (level > _LEAST_SNR * error) & (misfit < _WORST_MISFIT)
+        return attenuated, error, (attenuated > _LEAST_SNR * error) & (misfit < _WORST_MISFIT)

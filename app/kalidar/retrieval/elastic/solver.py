@@ -1,4 +1,4 @@
-"""The calibration rule: which level a profile is solved from, and what the operator is told about it."""
+"""The calibration rule: where a profile is solved from, and what the operator is told about it."""
 
 import math
 
@@ -11,9 +11,9 @@ from kalidar.model.flags import Flag
 from kalidar.model.setup import Mode
 from kalidar.model.state import Stateful
 from kalidar.retrieval.elastic.fitted_constant import FittedConstant
-from kalidar.retrieval.elastic.inversion import AT_THE_LIDAR, Anchor, Filtered, invert
-from kalidar.retrieval.elastic.path import Path, Ratio
-from kalidar.retrieval.elastic.rayleigh_fit import Fit, Window
+from kalidar.retrieval.elastic.inversion import AT_THE_LIDAR, BoundaryCondition, FilteredSignal, invert
+from kalidar.retrieval.elastic.path import NormalisedSignal, Path
+from kalidar.retrieval.elastic.rayleigh_fit import RayleighFit, Window
 from kalidar.retrieval.elastic.reference import ReferenceSearch, given_window
 from kalidar.retrieval.elastic.settings import InversionSettings
 
@@ -48,40 +48,47 @@ class Solver(Stateful):
         self._fitted = FittedConstant()
         self._faintest_cloud = faintest_cloud(beam.height_m[: self.path.gates])
 
-    def find_window(self, ratio: Ratio) -> Window | None:
-        """The reference window. Call it once per profile, with that profile's own ratio."""
+    def find_window(self, normalised: NormalisedSignal) -> Window | None:
+        """The reference window. Call it once per profile, with that profile's own signal."""
         if self._search is None:
             return self._given
-        self._search.add(ratio)
+        self._search.add(normalised)
         return self._search.window
 
-    def solve(self, time_s: float, ratio: Filtered, window: Window | None, fit: Fit | None) -> Estimate:
+    def solve(
+        self, time_s: float, filtered: FilteredSignal, window: Window | None, fit: RayleighFit | None
+    ) -> Estimate:
         if window and fit:
-            snr = fit.level / math.sqrt(fit.variance)
+            snr = fit.attenuated_constant / math.sqrt(fit.variance)
             usable = snr > _USABLE_SNR and fit.misfit < CLOUDED_MISFIT
-            if usable or (snr > _LAST_RESORT_SNR and self._forward_anchor(time_s) is None):
-                return self._from_reference(time_s, ratio, window, fit, weak=not usable or snr < _SOUND_SNR)
-        forward = self._forward_anchor(time_s)
+            if usable or (snr > _LAST_RESORT_SNR and self._forward_boundary(time_s) is None):
+                return self._from_reference(
+                    time_s, filtered, window, fit, weak=not usable or snr < _SOUND_SNR
+                )
+        forward = self._forward_boundary(time_s)
         if forward is None:
             return Estimate.unanswered(self.path.gates, Flag.WEAK_REFERENCE, _UNCALIBRATED)
-        estimate = invert(self.path, ratio, forward, self._uncertainty)
-        estimate.per_profile = _calibration(forward.level, forward.variance)
+        estimate = invert(self.path, filtered, forward, self._uncertainty)
+        estimate.per_profile = _calibration(forward.attenuated_constant, forward.variance)
         estimate.notice = _FORWARD
         return estimate
 
-    def _forward_anchor(self, time_s: float) -> Anchor | None:
+    def _forward_boundary(self, time_s: float) -> BoundaryCondition | None:
         if self._constant:
-            return Anchor(AT_THE_LIDAR, self._constant, 0.0, int(Flag.FORWARD))
-        return self._fitted.anchor(time_s)
+            return BoundaryCondition(AT_THE_LIDAR, self._constant, 0.0, int(Flag.FORWARD))
+        return self._fitted.boundary(time_s)
 
     def _from_reference(
-        self, time_s: float, ratio: Filtered, window: Window, fit: Fit, weak: bool
+        self, time_s: float, filtered: FilteredSignal, window: Window, fit: RayleighFit, weak: bool
     ) -> Estimate:
         path, gate = self.path, window.middle
-        anchor = Anchor(gate, fit.level, fit.variance, int(Flag.WEAK_REFERENCE) if weak else 0)
-        estimate = invert(path, ratio, anchor, self._uncertainty)
-        decay = float(path.decay[gate])
-        constant, variance = fit.level * decay + path.loss_to(gate, ratio.value), fit.variance * decay**2
+        boundary = BoundaryCondition(
+            gate, fit.attenuated_constant, fit.variance, int(Flag.WEAK_REFERENCE) if weak else 0
+        )
+        estimate = invert(path, filtered, boundary, self._uncertainty)
+        integrating_factor = float(path.integrating_factor[gate])
+        constant = fit.attenuated_constant * integrating_factor + path.integral_to(gate, filtered.value)
+        variance = fit.variance * integrating_factor**2
         found = estimate.per_gate
         cloud = _lowest_cloud(found["backscatter"], found["backscatter_error"], self._faintest_cloud, gate)
         if weak:
@@ -89,8 +96,8 @@ class Solver(Stateful):
         else:
             self._fitted.add(constant, variance, time_s, through_cloud=cloud < gate)
         if cloud < gate and (clear := self._fitted.contradicting(constant, variance, time_s)):
-            _replace_below(cloud, estimate, invert(path, ratio, clear, self._uncertainty))
-            constant, variance, estimate.notice = clear.level, clear.variance, _BELOW_CLOUD
+            _replace_below(cloud, estimate, invert(path, filtered, clear, self._uncertainty))
+            constant, variance, estimate.notice = clear.attenuated_constant, clear.variance, _BELOW_CLOUD
         estimate.per_profile = _calibration(constant, variance) | {
             "reference_bottom": float(path.range_m[window.start]),
             "reference_top": float(path.range_m[window.stop - 1]),

@@ -12,7 +12,7 @@ from kalidar.model.signal import Signal
 from kalidar.retrieval.base import Retrieval
 from kalidar.retrieval.coarse import Binned, Bins, gate_window
 from kalidar.retrieval.divergence import DivergenceMonitor, mark_restarted
-from kalidar.retrieval.elastic.pace import GAP_STEPS, Pace
+from kalidar.retrieval.elastic.cadence import GAP_STEPS, Cadence
 from kalidar.retrieval.elastic.reference import given_window
 from kalidar.retrieval.rom.boundary import FarEnd, NearEnd, Start
 from kalidar.retrieval.rom.identification import SCALE, identify
@@ -30,9 +30,10 @@ SettingsT = TypeVar("SettingsT", bound=RangeTimeSettings)
 
 class RangeTimeMethod(Retrieval[SettingsT]):
     carried: ClassVar[tuple[str, ...]] = (
-        *("_end", "_pace", "_monitor", "_last"),
+        *("_end", "_cadence", "_monitor", "_last"),
         *("_samples", "_starts", "_count", "_prior", "_scale"),
     )
+    stored_as = (("_cadence", "_pace"),)
 
     def __init__(self, settings: SettingsT, beam: Beam, direction: int) -> None:
         super().__init__(settings, beam)
@@ -52,7 +53,7 @@ class RangeTimeMethod(Retrieval[SettingsT]):
             settings.carry_variance,
         )
         self._end = (NearEnd if direction > 0 else FarEnd)(settings, beam, bins, self._medium)
-        self._pace, self._monitor = Pace(), DivergenceMonitor()
+        self._cadence, self._monitor = Cadence(), DivergenceMonitor()
         self._last = np.full((3, len(bins)), np.nan)
         self._samples, self._starts = np.zeros((_SUB_IMAGE, 3, len(bins))), np.zeros((_SUB_IMAGE, 4))
         given = {name: value for name in Prior._fields if (value := getattr(settings, name)) is not None}
@@ -69,7 +70,7 @@ class RangeTimeMethod(Retrieval[SettingsT]):
         binned = self._bins.gather(signal)
         if binned is None or np.isnan(binned.value).all():
             return Estimate.unanswered(self._bins.gates, Flag.NO_DATA)
-        if self._pace.steps_to(signal.time_s) > GAP_STEPS:
+        if self._cadence.steps_to(signal.time_s) > GAP_STEPS:
             self._last[:] = np.nan
         start = self._end.find(signal, binned)
         if isinstance(start, str):

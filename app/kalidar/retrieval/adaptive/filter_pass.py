@@ -9,17 +9,17 @@ from kalidar.model.arrays import FlagBits, Floats
 from kalidar.model.flags import Flag
 from kalidar.model.state import Stateful
 from kalidar.retrieval.adaptive.bands import Bands
-from kalidar.retrieval.adaptive.bank import Bank
-from kalidar.retrieval.adaptive.calibration import LevelFilter
-from kalidar.retrieval.elastic.pace import GAP_STEPS
-from kalidar.retrieval.elastic.path import Path, Ratio
-from kalidar.retrieval.elastic.rayleigh_fit import Fit, Window, fit_window
+from kalidar.retrieval.adaptive.bank import FilterBank
+from kalidar.retrieval.adaptive.calibration import ReferenceFilter
+from kalidar.retrieval.elastic.cadence import GAP_STEPS
+from kalidar.retrieval.elastic.path import NormalisedSignal, Path
+from kalidar.retrieval.elastic.rayleigh_fit import RayleighFit, Window, fit_window
 from kalidar.retrieval.elastic.solver import CLOUDED_MISFIT
 
 _NO_ANSWER = int(Flag.NO_ANSWER)
 
 
-class Sample(NamedTuple):
+class Measurement(NamedTuple):
     """What one profile says by itself."""
 
     bands: Floats  # (bands, width)
@@ -27,28 +27,29 @@ class Sample(NamedTuple):
     noise: Floats  # (gates,)
     innovation: Floats  # (gates,), normalised; NaN in a first profile
     window: Window | None
-    fit: Fit | None
+    fit: RayleighFit | None
 
 
-class Belief(NamedTuple):
+class Posterior(NamedTuple):
     """What a profile and those before it in the pass say."""
 
     bands: Floats  # (bands, width)
     band_variance: Floats
-    fit: Fit | None
+    fit: RayleighFit | None
     value: Floats | None = None  # (gates,): the bands joined, where the pass has needed that
 
 
-class Tracker(Stateful):
-    carried = ("_bank", "_level", "_window_start", "_forecast")
+class FilterPass(Stateful):
+    carried = ("_bank", "_reference", "_window_start", "_forecast")
+    stored_as = (("_reference", "_level"),)
 
     def __init__(self, path: Path, bands: Bands) -> None:
         self._path, self._bands = path, bands
-        self._bank = Bank(bands.count, bands.width)
-        self._level = LevelFilter()
+        self._bank = FilterBank(bands.count, bands.width)
+        self._reference = ReferenceFilter()
         # An error of the background shifts all gates alike, so only the last band sees it.
-        self._per_background = 2**bands.levels * np.nan_to_num(path.per_power[bands.gate_of]) ** 2
-        self._squared_weight = path.weight**2
+        self._per_background = 2**bands.levels * np.nan_to_num(path.per_molecular_power[bands.gate_of]) ** 2
+        self._squared_weight = path.integration_weight**2
         self.restart()
 
     def restart(self) -> None:
@@ -56,44 +57,46 @@ class Tracker(Stateful):
         self._window_start = -1
         self._forecast = np.full((2, self._bands.count, self._bands.width), np.nan)  # value and variance
 
-    def prepare(self, ratio: Ratio, window: Window | None) -> Sample:
+    def prepare(self, normalised: NormalisedSignal, window: Window | None) -> Measurement:
         bands, forecast = self._bands, self._forecast
-        noise, innovation = np.empty((2, len(ratio.value)))
+        noise, innovation = np.empty((2, len(normalised.value)))
         expected, expected_variance = bands.join(forecast[0]), bands.join_variance(forecast[1])
-        _expect_noise(ratio.value, ratio.noise_floor, ratio.noise_gain, expected, noise)
-        lasting_noise = noise if ratio.repeats is None else noise * ratio.repeats
+        _expect_noise(normalised.value, normalised.noise_floor, normalised.noise_gain, expected, noise)
+        lasting_noise = noise if normalised.repeats is None else noise * normalised.repeats
         samples, band_noise = (
-            bands.split(ratio.value),
-            bands.split_noise(lasting_noise, ratio.noise_correlation),
+            bands.split(normalised.value),
+            bands.split_noise(lasting_noise, normalised.noise_correlation),
         )
-        band_noise[-1] += ratio.background_variance * self._per_background
+        band_noise[-1] += normalised.background_variance * self._per_background
 
-        _normalise(ratio.value, ratio.flags, expected, noise, expected_variance, innovation)
+        _normalise(normalised.value, normalised.flags, expected, noise, expected_variance, innovation)
         # With a variance from its own counts, a fit that came out low would weigh more in the filter.
-        fit = fit_window(self._path, ratio, window, noise) if window else None
-        if window and fit and ratio.repeats is not None:
-            fit = fit._replace(variance=fit.variance * float(ratio.repeats[window.middle]))
-        return Sample(samples, band_noise, noise, innovation, window, fit)
+        fit = fit_window(self._path, normalised, window, noise) if window else None
+        if window and fit and normalised.repeats is not None:
+            fit = fit._replace(variance=fit.variance * float(normalised.repeats[window.middle]))
+        return Measurement(samples, band_noise, noise, innovation, window, fit)
 
-    def update(self, sample: Sample, steps: float) -> Belief:
+    def update(self, measurement: Measurement, steps: float) -> Posterior:
         """`steps` is the time since the last profile of this pass, in usual steps."""
         whole_steps = 1 if steps > GAP_STEPS else max(round(steps), 1)
-        mixed = self._bank.update(sample.bands, sample.band_noise, whole_steps)
+        mixed = self._bank.update(measurement.bands, measurement.band_noise, whole_steps)
         self._forecast = mixed[2:]
-        fit, window, value = sample.fit, sample.window, None
+        fit, window, value = measurement.fit, measurement.window, None
         if window and fit and fit.misfit < CLOUDED_MISFIT:
             if window.start != self._window_start:
-                self._level.restart()
+                self._reference.restart()
                 self._window_start = window.start
             value = self._bands.join(mixed[0])
-            fit = self._level.update(fit, *self._lost_below(window.middle, value, mixed[1]), whole_steps)
-        return Belief(mixed[0], mixed[1], fit, value)
+            fit = self._reference.update(
+                fit, *self._extinction_loss(window.middle, value, mixed[1]), whole_steps
+            )
+        return Posterior(mixed[0], mixed[1], fit, value)
 
-    def _lost_below(self, gate: int, value: Floats, band_variance: Floats) -> tuple[float, float]:
-        """What extinction below a gate takes from the level there, and its variance."""
-        decay = float(self._path.decay[gate])
+    def _extinction_loss(self, gate: int, value: Floats, band_variance: Floats) -> tuple[float, float]:
+        """What extinction below a gate takes from the attenuated constant there, and its variance."""
+        integrating_factor = float(self._path.integrating_factor[gate])
         variance = float(self._squared_weight[:gate].dot(band_variance[-1, self._bands.over_gates][:gate]))
-        return self._path.loss_to(gate, value) / decay, variance / decay**2
+        return self._path.integral_to(gate, value) / integrating_factor, variance / integrating_factor**2
 
 
 @compiled

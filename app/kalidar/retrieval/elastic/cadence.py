@@ -7,7 +7,7 @@ from kalidar.model.state import Stateful
 GAP_STEPS = 10.0  # a pause of this many usual steps is a gap
 
 
-class Pace(Stateful):
+class Cadence(Stateful):
     carried = ("_last_time_s", "_usual_step_s")
 
     def __init__(self) -> None:
