@@ -67,13 +67,15 @@ def analyse(covariance: Floats, jacobian: Floats, noise_variance: Floats) -> Ana
     root = square_root(covariance)
     rank = root.shape[1]
     weight = 1 / np.sqrt(noise_variance)
-    seen = (jacobian @ root) * weight[:, None]
-    triangle = qr(np.vstack([seen, np.eye(rank)]), mode="r", overwrite_a=True, check_finite=False)[0][:rank]
-    solved = solve_triangular(triangle, np.vstack([root, seen]).T, trans="T", check_finite=False)
-    new_root, new_seen = solved[:, : len(root)].T, solved[:, len(root) :]
-    innovation_variance = noise_variance * (1 + np.sum(seen**2, axis=1))
+    whitened = (jacobian @ root) * weight[:, None]
+    triangle = qr(np.vstack([whitened, np.eye(rank)]), mode="r", overwrite_a=True, check_finite=False)[0][
+        :rank
+    ]
+    solved = solve_triangular(triangle, np.vstack([root, whitened]).T, trans="T", check_finite=False)
+    new_root, new_whitened = solved[:, : len(root)].T, solved[:, len(root) :]
+    innovation_variance = noise_variance * (1 + np.sum(whitened**2, axis=1))
     return Analysis(
-        new_root @ new_root.T, innovation_variance, _sigma(covariance), new_root, new_seen * weight
+        new_root @ new_root.T, innovation_variance, _sigma(covariance), new_root, new_whitened * weight
     )
 
 
@@ -104,8 +106,8 @@ def covariance_after_gain(
     covariance: Floats, gain: Floats, jacobian: Floats, noise_variance: Floats
 ) -> Floats:
     """Joseph's form, (I - K H) P (I - K H)' + K R K'. It holds for any gain, optimal or not."""
-    kept = np.eye(len(covariance)) - gain @ jacobian
-    return _symmetric(kept @ covariance @ kept.T + (gain * noise_variance) @ gain.T)
+    reduction = np.eye(len(covariance)) - gain @ jacobian
+    return _symmetric(reduction @ covariance @ reduction.T + (gain * noise_variance) @ gain.T)
 
 
 def square_root(covariance: Floats) -> Floats:

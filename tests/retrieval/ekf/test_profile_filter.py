@@ -30,7 +30,7 @@ def test_the_covariance_stays_positive_at_a_lidar_ratio_of_100_and_120_db():
         np.random.default_rng(0),
     )
     for _ in range(50):
-        own.forecast(own.vector(1e-6, ratio=1))
+        own.forecast(own.vector(1e-6, lidar_ratio=1))
         own.update(air.measure(noise, seed), noise)
         sigma = np.sqrt(own.covariance.diagonal())
         assert np.linalg.eigvalsh(own.covariance / np.outer(sigma, sigma)).min() > 0

@@ -7,7 +7,7 @@ from kalidar.experiments.ekf.thesis import Atmosphere, Decibels
 from kalidar.experiments.report import Report, Run
 from kalidar.experiments.series import rms
 from kalidar.model.arrays import Floats
-from kalidar.retrieval.ekf.profile_filter import RATIO
+from kalidar.retrieval.ekf.profile_filter import LIDAR_RATIO
 
 _PROFILES = 20
 
@@ -68,7 +68,7 @@ def _constant(report: Report, seeds: list[np.random.Generator]) -> None:
         filters, ratios = [thesis.ConstantFilter(air.cells) for _ in seeds], []
         for _ in range(_PROFILES):
             ratios.append(
-                [_after(f, air, snr_db, 1, s).state[RATIO] for f, s in zip(filters, seeds, strict=True)]
+                [_after(f, air, snr_db, 1, s).state[LIDAR_RATIO] for f, s in zip(filters, seeds, strict=True)]
             )
         errors = {
             "lidar ratio": np.abs(np.array(ratios[-1]) / thesis.LIDAR_RATIO_SR - 1),

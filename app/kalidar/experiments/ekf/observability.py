@@ -38,7 +38,7 @@ def perform(run: Run, setup: Setup) -> Report:
     cells = thesis.two_humps(setup.samples, setup.undersampling, setup.spacing / 1e3).cells
     air = thesis.Atmosphere(cells, np.full(count, alpha), np.full(count, alpha / setup.lidar_ratio))
     own = ProfileFilter(cells, free_extinction=True)
-    own.state = own.vector(air.backscatter, ratio=setup.lidar_ratio)
+    own.state = own.vector(air.backscatter, lidar_ratio=setup.lidar_ratio)
     weight = air.noise_variance((setup.near_snr_db, setup.far_snr_db)) ** -0.5
     sigma = own.vector(air.backscatter, air.extinction, setup.lidar_ratio)
     steady, extinction, ratio = np.split(own.jacobian(weight)(np.diag(sigma)), [count, 2 * count], axis=1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from kalidar.model.arrays import Floats
 from kalidar.retrieval.ekf.cells import Cells
-from kalidar.retrieval.ekf.profile_filter import RATIO, ProfileFilter, fluctuation_covariance
+from kalidar.retrieval.ekf.profile_filter import LIDAR_RATIO, ProfileFilter, fluctuation_covariance
 from kalidar.retrieval.kalman import square_root
 
 FIRST_RANGE_KM = 0.2
@@ -79,7 +79,7 @@ class Turbulence:
 
     def simulate(self, steady: Atmosphere, profiles: int, rng: np.random.Generator) -> list[Atmosphere]:
         """The atmosphere at each profile. The fluctuations start from rest."""
-        root = square_root(self.driving_covariance(steady.extinction, steady.backscatter))[:RATIO]
+        root = square_root(self.driving_covariance(steady.extinction, steady.backscatter))[:LIDAR_RATIO]
         state, atmospheres = np.zeros(len(root)), []
         for _ in range(profiles):
             state = self.kept * state + root @ rng.normal(size=root.shape[1])
@@ -103,11 +103,14 @@ class WhiteFilter(ProfileFilter):
 class ConstantFilter(ProfileFilter):
     def __init__(self, cells: Cells, first_ratio_sr: float = 30.0) -> None:
         super().__init__(cells, free_extinction=False)
-        self.start(self.vector(FIRST_GUESS, ratio=first_ratio_sr), self.vector(PRIOR_SIGMA, ratio=3.0) ** 2)
+        self.start(
+            self.vector(FIRST_GUESS, lidar_ratio=first_ratio_sr),
+            self.vector(PRIOR_SIGMA, lidar_ratio=3.0) ** 2,
+        )
 
     def step(self, observed: Floats, noise_variance: Floats) -> None:
         self.update(observed, noise_variance)
-        self.forecast(self.vector(PROCESS_SIGMA, ratio=1.0) ** 2)
+        self.forecast(self.vector(PROCESS_SIGMA, lidar_ratio=1.0) ** 2)
 
 
 ThesisFilterT = TypeVar("ThesisFilterT", WhiteFilter, ConstantFilter)

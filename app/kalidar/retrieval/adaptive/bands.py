@@ -94,6 +94,10 @@ def _combine(taps: Floats, source: Floats, step: int, target: Floats, keep: bool
 
 @compiled
 def _split(smooth: Floats, taps: Floats, bands: Floats) -> None:
+    """The a trous recursion, with the low-pass taps h and the high-pass taps g. s_0 is the profile.
+
+    d_j[i] = sum_n g[n] s_j[i + 2^j n]        s_(j+1)[i] = sum_n h[n] s_j[i + 2^j n]
+    """
     spare = np.empty(len(smooth))
     for level in range(len(bands) - 1):
         step = 1 << level
@@ -104,6 +108,7 @@ def _split(smooth: Floats, taps: Floats, bands: Floats) -> None:
 
 @compiled
 def _join(bands: Floats, taps: Floats, values: Floats) -> None:
+    """s_j[i] = sum_n h[n] s_(j+1)[i + 2^j n] + g[n] d_j[i + 2^j n], with the taps reversed and halved."""
     smooth = bands[-1]
     for level in range(len(bands) - 2, -1, -1):
         step = 1 << level

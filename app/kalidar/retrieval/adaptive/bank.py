@@ -10,12 +10,12 @@ from kalidar.retrieval.adaptive.models import (
     F01,
     F10,
     F11,
-    LEVEL_GAIN,
+    INNOVATION_VARIANCE,
+    LOG_INNOVATION_VARIANCE,
     LOG_PRIOR,
-    LOG_SPREAD,
     MODEL_COUNT,
-    SPREAD,
     TREND_GAIN,
+    VALUE_GAIN,
     Gains,
 )
 
@@ -31,7 +31,7 @@ class FilterBank(Stateful):
 
     def __init__(self, bands: int, width: int) -> None:
         self._gains = Gains()
-        self._state = np.zeros((bands, 3, MODEL_COUNT, width))  # level, trend and score
+        self._state = np.zeros((bands, 3, MODEL_COUNT, width))  # value, trend and score
         self._scratch = np.zeros((9, width))
 
     def restart(self) -> None:
@@ -49,37 +49,49 @@ class FilterBank(Stateful):
 def _update(
     samples: Floats, noise: Floats, table: Floats, state: Floats, scratch: Floats, mixed: Floats
 ) -> None:
+    """One step of every model k at every coefficient i, for a sample z of variance R, and their mixture.
+
+        x-    = F_k x                  x = (value, trend)
+        nu    = z - x-[0]              variance S_k R
+        x     = x- + K_k nu
+        score = pool(memory score - sharpness (nu^2 / (S_k R) + ln S_k) / 2)
+        w_k   ~ exp(log prior_k + max(score_k - best score, worst))
+        mean  = sum w_k value_k        variance = R sum w_k K_k[0] + sum w_k (value_k - mean)^2
+
+    `pool` is a weighted mean over i - 1, i and i + 1. The forecast takes F_k x and S_k - 1 in the same way.
+    """
     for band in range(len(samples)):
         last = band == len(samples) - 1
-        rows, level, trend, score = table[int(last)], state[band, 0], state[band, 1], state[band, 2]
-        _filter(rows, samples[band], noise[band], level, trend, score, scratch)
-        _mix(rows, samples[band], level, trend, score, scratch[2], scratch[3:])
-        _conclude(samples[band], noise[band], scratch[3:], mixed, band)
-        _rescue(0 if last else 1, mixed[0, band], mixed[1, band], level, trend, score)
+        rows, value, trend, score = table[int(last)], state[band, 0], state[band, 1], state[band, 2]
+        _filter(rows, samples[band], noise[band], value, trend, score, scratch)
+        _mix(rows, samples[band], value, trend, score, scratch[2], scratch[3:])
+        _take_moments(samples[band], noise[band], scratch[3:], mixed, band)
+        _reinitialise(0 if last else 1, mixed[0, band], mixed[1, band], value, trend, score)
 
 
 @compiled
 def _filter(
-    rows: Floats, sample: Floats, noise: Floats, level: Floats, trend: Floats, score: Floats, scratch: Floats
+    rows: Floats, sample: Floats, noise: Floats, value: Floats, trend: Floats, score: Floats, scratch: Floats
 ) -> None:
     """Update every model and its score. The best score at each coefficient is left in `scratch[2]`."""
-    precision, fresh, best = scratch[0], scratch[1], scratch[2]
+    precision, unpooled, best = scratch[0], scratch[1], scratch[2]
     width = len(sample)
     for i in range(width):
         precision[i], best[i] = 1 / noise[i], -np.inf
     for k in range(len(rows)):
         a, b, c, d = rows[k, F00], rows[k, F01], rows[k, F10], rows[k, F11]
-        level_gain, trend_gain = rows[k, LEVEL_GAIN], rows[k, TREND_GAIN]
-        per_square, cost = 0.5 * _SHARPNESS / rows[k, SPREAD], 0.5 * _SHARPNESS * rows[k, LOG_SPREAD]
+        value_gain, trend_gain = rows[k, VALUE_GAIN], rows[k, TREND_GAIN]
+        per_square = 0.5 * _SHARPNESS / rows[k, INNOVATION_VARIANCE]
+        cost = 0.5 * _SHARPNESS * rows[k, LOG_INNOVATION_VARIANCE]
         for i in range(width):
-            old, slope = level[k, i], trend[k, i]
+            old, slope = value[k, i], trend[k, i]
             predicted = a * old + b * slope
             innovation = sample[i] - predicted
-            fresh[i] = _MEMORY * score[k, i] - per_square * precision[i] * innovation * innovation - cost
+            unpooled[i] = _MEMORY * score[k, i] - per_square * precision[i] * innovation * innovation - cost
             trend[k, i] = c * old + d * slope + trend_gain * innovation
-            level[k, i] = predicted + level_gain * innovation
+            value[k, i] = predicted + value_gain * innovation
         for i in range(width - 2):
-            pooled = (1 - 2 * _POOLING) * fresh[i + 1] + _POOLING * (fresh[i] + fresh[i + 2])
+            pooled = (1 - 2 * _POOLING) * unpooled[i + 1] + _POOLING * (unpooled[i] + unpooled[i + 2])
             score[k, i + 1] = pooled
             best[i + 1] = max(best[i + 1], pooled)
         score[k, 0], score[k, width - 1] = score[k, 1], score[k, width - 2]
@@ -88,50 +100,52 @@ def _filter(
 
 @compiled
 def _mix(
-    rows: Floats, sample: Floats, level: Floats, trend: Floats, score: Floats, best: Floats, sums: Floats
+    rows: Floats, sample: Floats, value: Floats, trend: Floats, score: Floats, best: Floats, sums: Floats
 ) -> None:
     """Weighted sums over the models. (1 + x/32)^32 stands for exp(x), which would not vectorise."""
     for row in range(len(sums)):
         for i in range(len(sample)):
             sums[row, i] = 0.0
-    total, first, second, ahead, gain, spread = sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
+    total, first, second, ahead, gain, uncertainty = sums[0], sums[1], sums[2], sums[3], sums[4], sums[5]
     for k in range(len(rows)):
         a, b, prior = rows[k, F00], rows[k, F01], 1 + rows[k, LOG_PRIOR] / 32
-        level_gain, prior_variance = rows[k, LEVEL_GAIN], rows[k, SPREAD] - 1
+        value_gain, prior_variance = rows[k, VALUE_GAIN], rows[k, INNOVATION_VARIANCE] - 1
         for i in range(len(sample)):
             behind = max(score[k, i] - best[i], _WORST_SCORE)
             score[k, i] = behind
             weight = (prior + behind / 32) ** 32
-            offset = level[k, i] - sample[i]
+            offset = value[k, i] - sample[i]
             total[i] += weight
             first[i] += weight * offset
             second[i] += weight * offset * offset
-            ahead[i] += weight * (a * level[k, i] + b * trend[k, i])
-            gain[i] += weight * level_gain
-            spread[i] += weight * prior_variance
+            ahead[i] += weight * (a * value[k, i] + b * trend[k, i])
+            gain[i] += weight * value_gain
+            uncertainty[i] += weight * prior_variance
 
 
 @compiled
-def _conclude(sample: Floats, noise: Floats, sums: Floats, mixed: Floats, band: int) -> None:
-    value, variance = mixed[0, band], mixed[1, band]
+def _take_moments(sample: Floats, noise: Floats, sums: Floats, mixed: Floats, band: int) -> None:
+    mean, variance = mixed[0, band], mixed[1, band]
     forecast, forecast_variance = mixed[2, band], mixed[3, band]
     for i in range(len(sample)):
         share = 1 / sums[0, i]
         offset = share * sums[1, i]
         disagreement = max(share * sums[2, i] - offset * offset, 0.0)
-        value[i] = sample[i] + offset
+        mean[i] = sample[i] + offset
         variance[i] = share * sums[4, i] * noise[i] + disagreement
         forecast[i] = share * sums[3, i]
         forecast_variance[i] = share * sums[5, i] * noise[i] + disagreement
 
 
 @compiled
-def _rescue(first: int, value: Floats, variance: Floats, level: Floats, trend: Floats, score: Floats) -> None:
+def _reinitialise(
+    first: int, mean: Floats, variance: Floats, value: Floats, trend: Floats, score: Floats
+) -> None:
     """A slow model that a cloud has thrown off would otherwise haunt the mixture long after it."""
-    for k in range(first, len(level)):
+    for k in range(first, len(value)):
         far = 0
-        for i in range(len(value)):  # counting is several times as quick as mending, which is seldom needed
-            far += (level[k, i] - value[i]) ** 2 > _ASTRAY * variance[i]
-        for i in range(len(value) if far else 0):
-            if (score[k, i] < 0.8 * _WORST_SCORE) & ((level[k, i] - value[i]) ** 2 > _ASTRAY * variance[i]):
-                level[k, i], trend[k, i] = value[i], 0.0
+        for i in range(len(mean)):  # counting is several times as quick as mending, which is seldom needed
+            far += (value[k, i] - mean[i]) ** 2 > _ASTRAY * variance[i]
+        for i in range(len(mean) if far else 0):
+            if (score[k, i] < 0.8 * _WORST_SCORE) & ((value[k, i] - mean[i]) ** 2 > _ASTRAY * variance[i]):
+                value[k, i], trend[k, i] = mean[i], 0.0

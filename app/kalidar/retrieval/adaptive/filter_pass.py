@@ -101,7 +101,11 @@ class FilterPass(Stateful):
 
 @compiled
 def _expect_noise(value: Floats, floor: Floats, gain: Floats, forecast: Floats, noise: Floats) -> None:
-    """Shot noise goes with the forecast, unless a gate and its neighbours show that the signal has moved."""
+    """R = floor + gain * expected
+
+    The expected signal is the forecast, held within two sigma of the mean of three gates.
+    Shot noise so goes with the forecast, unless the signal has plainly moved.
+    """
     last = len(value) - 1
     for gate in range(len(value)):
         nearby = (value[max(gate - 1, 0)] + value[gate] + value[min(gate + 1, last)]) / 3
@@ -120,6 +124,7 @@ def _normalise(
     forecast_variance: Floats,
     innovation: Floats,
 ) -> None:
+    """nu = (z - forecast) / sqrt(R + P-), and NaN at a gate that has no sample."""
     for gate in range(len(value)):
         spread = np.sqrt(noise[gate] + forecast_variance[gate])
         innovation[gate] = np.nan if flags[gate] & _NO_ANSWER else (value[gate] - forecast[gate]) / spread

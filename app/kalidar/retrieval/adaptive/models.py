@@ -1,6 +1,6 @@
 """The hypotheses about how a wavelet coefficient changes with time, and their Kalman gains.
 
-Each is a damped second-order process with a level and a trend. Its variance is a multiple of the measurement
+Each is a damped second-order process with a value and a trend. Its variance is a multiple of the measurement
 noise, so the gains are the same at every gate, and one small recursion serves the whole profile.
 """
 
@@ -43,11 +43,11 @@ MEAN_MODELS = (
 )
 MODEL_COUNT = len(DETAIL_MODELS)
 _DAMPING = (1.6, 1.2)
-_ROUGHNESS = 0.02  # the share of the variance that reaches the level directly, as turbulence does
+_ROUGHNESS = 0.02  # the share of the variance that reaches the value directly, as turbulence does
 _UNKNOWN = 1e14
 
 # Columns of the table that the bank reads.
-F00, F01, F10, F11, LEVEL_GAIN, TREND_GAIN, SPREAD, LOG_SPREAD, LOG_PRIOR = range(9)
+F00, F01, F10, F11, VALUE_GAIN, TREND_GAIN, INNOVATION_VARIANCE, LOG_INNOVATION_VARIANCE, LOG_PRIOR = range(9)
 
 
 class Gains(Stateful):
@@ -92,28 +92,36 @@ def _dynamics() -> tuple[Floats, Floats, Floats]:
 
 @compiled
 def _advance(transition: Floats, noise: Floats, steps: int, covariance: Floats, table: Floats) -> None:
+    """Each model's Riccati recursion, in units of the noise variance.
+
+        P- = F P F' + Q,  `steps` times        S = P-[0, 0] + 1
+        K  = P-[:, 0] / S                      P = P- - K S K'
+
+    The table gets F^steps, K, S and ln S.
+    """
     for kind in range(2):
         for model in range(table.shape[1]):
-            f, q, p, row = (
-                transition[kind, model],
-                noise[kind, model],
-                covariance[kind, model],
-                table[kind, model],
-            )
+            f = transition[kind, model]
+            q = noise[kind, model]
+            p = covariance[kind, model]
+            row = table[kind, model]
             a, b, c, d = f[0, 0], f[0, 1], f[1, 0], f[1, 1]
-            level, cross, trend = p[0, 0], p[0, 1], p[1, 1]
+            p00, p01, p11 = p[0, 0], p[0, 1], p[1, 1]
             row[F00], row[F01], row[F10], row[F11] = 1.0, 0.0, 0.0, 1.0
             for _ in range(steps):
-                level, cross, trend = (
-                    a * a * level + 2 * a * b * cross + b * b * trend + q[0, 0],
-                    a * c * level + (a * d + b * c) * cross + b * d * trend + q[0, 1],
-                    c * c * level + 2 * c * d * cross + d * d * trend + q[1, 1],
+                p00, p01, p11 = (
+                    a * a * p00 + 2 * a * b * p01 + b * b * p11 + q[0, 0],
+                    a * c * p00 + (a * d + b * c) * p01 + b * d * p11 + q[0, 1],
+                    c * c * p00 + 2 * c * d * p01 + d * d * p11 + q[1, 1],
                 )
                 row[F00], row[F10] = a * row[F00] + b * row[F10], c * row[F00] + d * row[F10]
                 row[F01], row[F11] = a * row[F01] + b * row[F11], c * row[F01] + d * row[F11]
-            spread = level + 1
-            row[LEVEL_GAIN], row[TREND_GAIN] = level / spread, cross / spread
-            row[SPREAD], row[LOG_SPREAD] = spread, np.log(spread)
-            p[0, 0], p[0, 1], p[1, 1] = level / spread, cross / spread, trend - cross**2 / spread
+            innovation_variance = p00 + 1
+            row[VALUE_GAIN], row[TREND_GAIN] = p00 / innovation_variance, p01 / innovation_variance
+            row[INNOVATION_VARIANCE] = innovation_variance
+            row[LOG_INNOVATION_VARIANCE] = np.log(innovation_variance)
+            p[0, 0] = p00 / innovation_variance
+            p[0, 1] = p01 / innovation_variance
+            p[1, 1] = p11 - p01**2 / innovation_variance
         # The last model takes the sample as it is, so that no signal is too strong to follow.
-        table[kind, -1, LEVEL_GAIN], table[kind, -1, TREND_GAIN] = 1.0, 0.0
+        table[kind, -1, VALUE_GAIN], table[kind, -1, TREND_GAIN] = 1.0, 0.0

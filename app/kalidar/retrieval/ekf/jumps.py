@@ -23,14 +23,14 @@ _LEAST_CELL_TRANSMISSION = 0.1
 class Jumps:
     """Arrays are (cells,)."""
 
-    surprise: Floats  # signal less forecast, in standard deviations
+    innovation: Floats  # signal less forecast, in standard deviations
     backscatter: Floats  # solved from this profile where the cell jumped, else the forecast
     noise_variance: Floats  # of such a solution
-    reach: int  # cells from here on lie behind more attenuation than the filter can follow
+    visible_cells: int  # cells from here on lie behind more attenuation than the filter can follow
 
     @property
     def jumped(self) -> Mask:
-        return np.abs(self.surprise) > _JUMP_SIGMA
+        return np.abs(self.innovation) > _JUMP_SIGMA
 
 
 def find_jumps(forecast: ProfileFilter, samples: Binned) -> Jumps:
@@ -39,29 +39,32 @@ def find_jumps(forecast: ProfileFilter, samples: Binned) -> Jumps:
     expected = np.fmax(samples.value, forecast.power().ravel())
     noise = (samples.variance(expected).reshape(shape).mean(axis=1) / shape[1]).tolist()
     molecular, length = cells.molecular_backscatter.mean(axis=1).tolist(), cells.step.sum(axis=1).tolist()
-    extinction, ratio = forecast.extinction.tolist(), forecast.lidar_ratio.tolist()
+    extinction, lidar_ratio = forecast.extinction.tolist(), forecast.lidar_ratio.tolist()
     variance, backscatter = forecast.backscatter_variance.tolist(), forecast.backscatter.tolist()
-    surprise, noise_variance = np.zeros(len(cells)), np.zeros(len(cells))
-    transmission, reach = 1.0, 0
+    innovation, noise_variance = np.zeros(len(cells)), np.zeros(len(cells))
+    transmission, visible_cells = 1.0, 0
     for cell in range(len(cells)):
         depth = extinction[cell] * length[cell]
         if not math.isnan(observed[cell]):
-            total, seen = backscatter[cell] + molecular[cell], transmission * _mean_transmission(depth)
-            noise_variance[cell] = noise[cell] / seen**2
-            spread = math.sqrt(noise_variance[cell] + variance[cell] + (_TOLERATED_SHARE * total) ** 2)
-            surprise[cell] = (observed[cell] / seen - total) / spread
-        if abs(surprise[cell]) > _JUMP_SIGMA:
-            passed = 1 - 2 * ratio[cell] * length[cell] * (observed[cell] / transmission - molecular[cell])
-            if not _LEAST_CELL_TRANSMISSION < passed < 1 / _LEAST_CELL_TRANSMISSION:
+            total = backscatter[cell] + molecular[cell]
+            mean_transmission = transmission * _mean_transmission(depth)
+            noise_variance[cell] = noise[cell] / mean_transmission**2
+            sigma = math.sqrt(noise_variance[cell] + variance[cell] + (_TOLERATED_SHARE * total) ** 2)
+            innovation[cell] = (observed[cell] / mean_transmission - total) / sigma
+        if abs(innovation[cell]) > _JUMP_SIGMA:
+            cell_transmission = 1 - 2 * lidar_ratio[cell] * length[cell] * (
+                observed[cell] / transmission - molecular[cell]
+            )
+            if not _LEAST_CELL_TRANSMISSION < cell_transmission < 1 / _LEAST_CELL_TRANSMISSION:
                 break
-            depth = -0.5 * math.log(passed)
-            backscatter[cell] = depth / (ratio[cell] * length[cell])
-        reach += 1
+            depth = -0.5 * math.log(cell_transmission)
+            backscatter[cell] = depth / (lidar_ratio[cell] * length[cell])
+        visible_cells += 1
         transmission *= math.exp(-2 * depth)
         if not _LEAST_TRANSMISSION < transmission < 1 / _LEAST_TRANSMISSION:
             break
-    surprise[reach:] = 0.0
-    return Jumps(surprise, np.array(backscatter), noise_variance, reach)
+    innovation[visible_cells:] = 0.0
+    return Jumps(innovation, np.array(backscatter), noise_variance, visible_cells)
 
 
 def _mean_transmission(depth: float) -> float:

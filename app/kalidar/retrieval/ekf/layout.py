@@ -48,10 +48,8 @@ def lay_out(settings: LayoutSettings, beam: Beam, states_per_cell: int) -> tuple
         )
     bins = Bins(beam, start + np.cumsum([0, *np.repeat(sizes, per_cell)]), settings.molecules)
     step_m = np.diff(bins.range_m + bins.width_m / 2, prepend=0.0).reshape(-1, per_cell)
-    molecular, half_m = (
-        bins.molecular_backscatter.reshape(step_m.shape),
-        bins.width_m.reshape(step_m.shape) / 2,
-    )
+    molecular = bins.molecular_backscatter.reshape(step_m.shape)
+    half_m = bins.width_m.reshape(step_m.shape) / 2
     return bins, Cells(step_m, np.ones(step_m.shape), molecular, half_m)
 
 

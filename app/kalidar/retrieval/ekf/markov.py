@@ -44,12 +44,12 @@ class EkfMarkov(WholeProfileMethod[MarkovSettings]):
 
     def _forecast(self, step_s: float, calibration: Calibration) -> None:
         super()._forecast(step_s, calibration)
-        kept = math.exp(-step_s / self.settings.correlation_time)
-        noise = (1 - kept**2) * self._stationary_covariance()
-        self._fluctuations.forecast(noise, self._fluctuations.vector(kept, kept))
+        transition = math.exp(-step_s / self.settings.correlation_time)
+        noise = (1 - transition**2) * self._stationary_covariance()
+        self._fluctuations.forecast(noise, self._fluctuations.vector(transition, transition))
 
-    def _reseed(self, cells: Mask, backscatter: Floats | float, variance: Floats | float) -> None:
-        super()._reseed(cells, backscatter, variance)
+    def _reinitialise(self, cells: Mask, backscatter: Floats | float, variance: Floats | float) -> None:
+        super()._reinitialise(cells, backscatter, variance)
         vector = self._fluctuations.vector
         self._fluctuations.reset(vector(cells, cells) > 0, vector(), vector())
 
@@ -62,7 +62,7 @@ class EkfMarkov(WholeProfileMethod[MarkovSettings]):
 
     def _stationary_covariance(self) -> Floats:
         settings = self.settings
-        sigma = settings.fluctuation * self._changeable()
+        sigma = settings.fluctuation * self._process_noise_scale()
         return fluctuation_covariance(
             sigma,
             self._filter.lidar_ratio * sigma,

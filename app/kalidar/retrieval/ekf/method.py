@@ -20,11 +20,11 @@ from kalidar.retrieval.coarse import Binned
 from kalidar.retrieval.divergence import DivergenceMonitor, mark_restarted
 from kalidar.retrieval.ekf.jumps import Jumps, find_jumps
 from kalidar.retrieval.ekf.layout import LayoutSettings, lay_out
-from kalidar.retrieval.ekf.profile_filter import RATIO, ProfileFilter
+from kalidar.retrieval.ekf.profile_filter import LIDAR_RATIO, ProfileFilter
 from kalidar.retrieval.kalman import Analysis
 
 _MEMORY_S = 1800.0  # over this time the lidar ratio drifts back to what was assumed
-_KEPT_WITHOUT_CONSTANT = 0.8  # per profile
+_TRANSITION_WITHOUT_CONSTANT = 0.8  # per profile
 _SHORTEST_STEP_S = 2.0
 _FAINT_BACKSCATTER = 2e-7  # 1/(m sr); even an empty cell may change as one with this much does
 _UNKNOWN_BACKSCATTER = 2e-6  # 1/(m sr), the prior sigma of a cell never seen
@@ -90,18 +90,18 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
             clear = (self._range_m > calibration.reference_m[0]) & (
                 self._range_m < calibration.reference_m[1]
             )
-            self._reseed(clear, 0.0, 0.0)
+            self._reinitialise(clear, 0.0, 0.0)
         jumps = find_jumps(self._filter, samples)
-        hidden = np.arange(len(self._cells)) >= jumps.reach
-        self._reseed(
+        hidden = np.arange(len(self._cells)) >= jumps.visible_cells
+        self._reinitialise(
             jumps.jumped, jumps.backscatter, (0.5 * jumps.backscatter) ** 2 + 4 * jumps.noise_variance
         )
-        self._reseed(hidden, 0.0, _UNKNOWN_BACKSCATTER**2)
+        self._reinitialise(hidden, 0.0, _UNKNOWN_BACKSCATTER**2)
 
         observed = samples.value.reshape(self._cells.step.shape).copy()
         observed[hidden | np.isnan(observed).any(axis=1)] = np.nan
         innovation, analysis = self._update(observed, samples)
-        innovation = np.where(jumps.jumped[:, None], jumps.surprise[:, None], innovation)
+        innovation = np.where(jumps.jumped[:, None], jumps.innovation[:, None], innovation)
         # Hidden cells count as well fitted, or the few cells below a fog would raise the alarm.
         if self._monitor.diverged(np.nan_to_num(innovation, posinf=np.inf)) or not self._is_sound():
             self._time_s = math.nan
@@ -119,33 +119,35 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
             )
             first_guess = np.where(np.abs(mean) > 2 * error, mean, 0.0)
         self._monitor.reset()
-        self._filter.start(self._resting_state(), self._resting_variance())
+        self._filter.start(self._prior_mean(), self._prior_variance())
         everywhere = np.ones(len(self._cells), bool)
-        self._reseed(everywhere, first_guess, (0.5 * first_guess) ** 2 + _UNKNOWN_BACKSCATTER**2)
+        self._reinitialise(everywhere, first_guess, (0.5 * first_guess) ** 2 + _UNKNOWN_BACKSCATTER**2)
 
     def _forecast(self, step_s: float, calibration: Calibration) -> None:
         """Backscatter walks at random; all else is a Gauss-Markov process about what was assumed."""
-        kept = math.exp(-step_s / _MEMORY_S)
+        transition = math.exp(-step_s / _MEMORY_S)
         if calibration.relative_error:
             # With a fitted constant the lidar ratio is all but unobservable. What the linearised filter
             # seems to learn of it is mostly its own noise, which must not be allowed to add up.
-            kept = min(kept, _KEPT_WITHOUT_CONSTANT)
-        walk = self._filter.vector(self.settings.variability**2 * step_s / 60 * self._changeable() ** 2)
-        noise = walk + (1 - kept**2) * self._resting_variance()
-        self._filter.forecast(noise, self._filter.vector(1.0, kept, kept), self._resting_state())
+            transition = min(transition, _TRANSITION_WITHOUT_CONSTANT)
+        walk = self._filter.vector(
+            self.settings.variability**2 * step_s / 60 * self._process_noise_scale() ** 2
+        )
+        noise = walk + (1 - transition**2) * self._prior_variance()
+        self._filter.forecast(noise, self._filter.vector(1.0, transition, transition), self._prior_mean())
 
-    def _resting_state(self) -> Floats:
-        return self._filter.vector(ratio=self._assumed_ratio_sr)
+    def _prior_mean(self) -> Floats:
+        return self._filter.vector(lidar_ratio=self._assumed_ratio_sr)
 
-    def _resting_variance(self) -> Floats:
+    def _prior_variance(self) -> Floats:
         ratio_sigma = self.settings.lidar_ratio_uncertainty * self._assumed_ratio_sr
         sigma = self._filter.vector(
             extinction=ratio_sigma * self._filter.backscatter,
-            ratio=0.0 if self.free_extinction else ratio_sigma,
+            lidar_ratio=0.0 if self.free_extinction else ratio_sigma,
         )
         return sigma**2
 
-    def _reseed(self, cells: Mask, backscatter: Floats | float, variance: Floats | float) -> None:
+    def _reinitialise(self, cells: Mask, backscatter: Floats | float, variance: Floats | float) -> None:
         free_variance = (self.settings.lidar_ratio_uncertainty * self._assumed_ratio_sr * backscatter) ** 2
         vector = self._filter.vector
         self._filter.reset(vector(cells, cells) > 0, vector(backscatter), vector(variance, free_variance))
@@ -162,7 +164,7 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
         slope_weight = np.nan_to_num(1 / np.sqrt(1 + unevenness / noise.mean(axis=1)))
         return which.update(observed, noise, slope_weight)
 
-    def _changeable(self) -> Floats:
+    def _process_noise_scale(self) -> Floats:
         """The backscatter to which each cell's changes are proportional."""
         backscatter = self._filter.backscatter
         return np.abs(backscatter) + _EDGE_WEIGHT * _step_to_neighbours(backscatter) + _FAINT_BACKSCATTER
@@ -172,7 +174,7 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
         return bool(
             np.isfinite(self._filter.covariance.diagonal()).all()
             and depth.max() < _DEEPEST_CELL
-            and _SOUND_RATIOS_SR[0] < self._filter.state[RATIO] < _SOUND_RATIOS_SR[1]
+            and _SOUND_RATIOS_SR[0] < self._filter.state[LIDAR_RATIO] < _SOUND_RATIOS_SR[1]
         )
 
     def _results(self) -> dict[str, tuple[Floats, Floats]]:
@@ -183,7 +185,10 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
             "extinction": (own.extinction, own.extinction_variance),
         }
         if not self.free_extinction:
-            results["lidar_ratio"] = own.lidar_ratio, own.covariance[RATIO, RATIO] * own.ratio_shape**2
+            results["lidar_ratio"] = (
+                own.lidar_ratio,
+                own.covariance[LIDAR_RATIO, LIDAR_RATIO] * own.ratio_shape**2,
+            )
         return results
 
     def _estimate(
@@ -206,7 +211,7 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
         per_bin = {name: np.repeat(values, samples) for name, values in per_cell.items()}
         flags = np.full(innovation.size, calibration.flags, np.uint16)
         flags[np.isnan(innovation.ravel())] |= Flag.NO_ANSWER.bit
-        flags[jumps.reach * samples :] |= Flag.ABOVE_OPAQUE_CLOUD.bit
+        flags[jumps.visible_cells * samples :] |= Flag.ABOVE_OPAQUE_CLOUD.bit
         estimate = self._bins.estimate(signal, per_bin | {"innovation": innovation.ravel()}, flags)
         calibration.describe(estimate)
         return estimate

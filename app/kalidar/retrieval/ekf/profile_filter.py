@@ -17,7 +17,7 @@ from kalidar.model.state import Stateful
 from kalidar.retrieval import kalman
 from kalidar.retrieval.ekf.cells import Cells
 
-RATIO = -1  # the place of C in the state
+LIDAR_RATIO = -1  # the place of C in the state
 
 
 class ProfileFilter(Stateful):
@@ -37,11 +37,11 @@ class ProfileFilter(Stateful):
         self,
         backscatter: Numbers | float = 0.0,
         extinction: Numbers | float = 0.0,
-        ratio: float = 0.0,
+        lidar_ratio: float = 0.0,
     ) -> Floats:
         """One value for each state, in the state's order."""
         per_cell = (backscatter, extinction) if self.free_extinction else (backscatter,)
-        return np.concatenate([*(np.broadcast_to(part, len(self.cells)) for part in per_cell), [ratio]])
+        return np.concatenate([*(np.broadcast_to(part, len(self.cells)) for part in per_cell), [lidar_ratio]])
 
     def start(self, state: Floats, covariance: Floats) -> None:
         """`covariance` is a matrix or its diagonal."""
@@ -54,11 +54,11 @@ class ProfileFilter(Stateful):
         self.covariance[which] = self.covariance[:, which] = 0.0
         self.covariance[which, which] = variance[which]
 
-    def forecast(self, noise: Floats, kept: Floats | None = None, rest: Floats | float = 0.0) -> None:
-        """x = rest + kept (x - rest) + w; without `kept`, a random walk. `noise` is Q or its diagonal."""
-        if kept is not None:
-            self.state = rest + kept * (self.state - rest)
-            self.covariance *= np.outer(kept, kept)
+    def forecast(self, noise: Floats, transition: Floats | None = None, mean: Floats | float = 0.0) -> None:
+        """x = mean + transition (x - mean) + w, by default a random walk. `noise` is Q or its diagonal."""
+        if transition is not None:
+            self.state = mean + transition * (self.state - mean)
+            self.covariance *= np.outer(transition, transition)
         if noise.ndim == 1:
             np.fill_diagonal(self.covariance, self.covariance.diagonal() + noise)
         else:
@@ -76,7 +76,7 @@ class ProfileFilter(Stateful):
         seen = np.isfinite(observed)
         weight = np.divide(1, np.sqrt(noise_variance), out=np.zeros(seen.shape), where=seen)
         innovation = np.where(seen, observed - self.power(), 0.0) * weight
-        innovation = _level(innovation[..., None], slope_weight).ravel()
+        innovation = _shrink_to_cell_mean(innovation[..., None], slope_weight).ravel()
         jacobian = self.jacobian(weight, slope_weight)
         analysis = kalman.analyse_structured(self.covariance, jacobian, np.ones(seen.size))
         self.state = self.state + analysis.correction(innovation)
@@ -90,12 +90,12 @@ class ProfileFilter(Stateful):
 
     @property
     def lidar_ratio(self) -> Floats:
-        return self.state[RATIO] * self.ratio_shape
+        return self.state[LIDAR_RATIO] * self.ratio_shape
 
     @property
     def extinction(self) -> Floats:
         count = len(self.cells)
-        free = self.state[count:RATIO] if self.free_extinction else 0.0
+        free = self.state[count:LIDAR_RATIO] if self.free_extinction else 0.0
         return self.steady_extinction + self.lidar_ratio * self.state[:count] + free
 
     @property
@@ -122,7 +122,7 @@ class ProfileFilter(Stateful):
             change = self.cells.depth(self._extinction_change(matrix))
             change *= by_depth
             change += by_backscatter * matrix[: len(self.cells), None]
-            return _level(change, slope_weight).reshape(weight.size, -1)
+            return _shrink_to_cell_mean(change, slope_weight).reshape(weight.size, -1)
 
         return apply
 
@@ -130,14 +130,14 @@ class ProfileFilter(Stateful):
         """d alpha / d state, times a matrix."""
         count = len(self.cells)
         change = self.lidar_ratio[:, None] * matrix[:count]
-        if matrix[RATIO].any():
-            change += np.outer(self.ratio_shape * self.state[:count], matrix[RATIO])
+        if matrix[LIDAR_RATIO].any():
+            change += np.outer(self.ratio_shape * self.state[:count], matrix[LIDAR_RATIO])
         if self.free_extinction:
-            change += matrix[count:RATIO]
+            change += matrix[count:LIDAR_RATIO]
         return change
 
 
-def _level(samples: Floats, slope_weight: Floats | None) -> Floats:
+def _shrink_to_cell_mean(samples: Floats, slope_weight: Floats | None) -> Floats:
     """Draw the (cells, samples, columns) values towards their cell's mean."""
     if slope_weight is None:
         return samples

@@ -15,7 +15,7 @@ import numpy as np
 from kalidar.compiled import compiled
 from kalidar.model.arrays import Floats
 from kalidar.model.state import Stateful
-from kalidar.retrieval.photon.inputs import Bin, modulated_level
+from kalidar.retrieval.photon.inputs import Observation, modulated_rate
 
 _LAG_SCALES = np.array([1.0, 3.0, 9.0, 27.0, 81.0])  # steps
 _LAG_WEIGHTS = np.concatenate([[0.0], np.exp(-1 / _LAG_SCALES)])  # w = 0 gives C(1)
@@ -31,28 +31,29 @@ DEFAULT_MEMORY_STEPS = 1000.0
 
 
 class Identifier(Stateful):
-    carried = ("depth", "correlation_steps", "detected", "_rows", "_pasts", "_products", "_profiles")
+    carried = ("depth", "correlation_steps", "detected", "_rows", "_lagged_sums", "_products", "_profiles")
+    stored_as = (("_lagged_sums", "_pasts"),)
 
     def __init__(self, gates: int) -> None:
         self.depth = np.full(gates, _FIRST_DEPTH)
         self.correlation_steps = np.full(gates, _FIRST_CORRELATION_STEPS)
         self.detected = np.zeros(gates, bool)
         self._rows = np.zeros((gates, 5))
-        self._pasts, self._products = np.zeros((2, gates, len(_LAG_WEIGHTS)))
+        self._lagged_sums, self._products = np.zeros((2, gates, len(_LAG_WEIGHTS)))
         self._profiles = 0
 
-    def add(self, data: Bin, memory_steps: float) -> None:
+    def add(self, observation: Observation, memory_steps: float) -> None:
         """The mean is remembered for `memory_steps`, and the covariances five times as long."""
-        if data.steps > _GAP_STEPS:
-            self._pasts[:] = 0.0
-        self._rows[:, _MEAN] += data.background_change
+        if observation.steps > _GAP_STEPS:
+            self._lagged_sums[:] = 0.0
+        self._rows[:, _MEAN] += observation.background_change
         _accumulate(
             self._rows,
-            self._pasts,
+            self._lagged_sums,
             self._products,
-            data.level,
-            float(data.shots),
-            data.background,
+            observation.rate,
+            float(observation.shots),
+            observation.background,
             memory_steps,
         )
         self._profiles += 1
@@ -62,50 +63,59 @@ class Identifier(Stateful):
     def _fit(self, samples: Floats) -> None:
         bank = 1 + np.abs(np.log(0.6 * self.correlation_steps[:, None] / _LAG_SCALES)).argmin(axis=1)
         weight, total = _LAG_WEIGHTS[bank], self._products[np.arange(len(bank)), bank]
-        chance = 3.5 * self._rows[:, _VARIANCE] / np.sqrt(samples * (1 - weight**2))
-        enough = (samples >= min(_FIRST_FIT / 2, samples.max())) & (chance > 0)
-        self.detected = enough & (total > chance)
+        detection_limit = 3.5 * self._rows[:, _VARIANCE] / np.sqrt(samples * (1 - weight**2))
+        enough = (samples >= min(_FIRST_FIT / 2, samples.max())) & (detection_limit > 0)
+        self.detected = enough & (total > detection_limit)
 
         found = np.divide(
             total - self._products[:, 0], weight * total, out=weight.copy(), where=self.detected
         )
         fitted = -1 / np.log(np.clip(found, math.exp(-1), math.exp(-1 / _LONGEST_CORRELATION_STEPS)))
         self.correlation_steps = np.where(self.detected, fitted, self.correlation_steps)
-        kept = np.exp(-1 / self.correlation_steps)
+        transition = np.exp(-1 / self.correlation_steps)
         # Without a detection, the depth can be no more than what would just have escaped it.
-        total = np.where(self.detected, total, np.maximum(total, 0.0) + chance)
-        depth = np.sqrt(total * (1 - kept * weight) / kept / np.maximum(self._rows[:, _SIGNAL_SHARE], 1e-12))
+        total = np.where(self.detected, total, np.maximum(total, 0.0) + detection_limit)
+        depth = np.sqrt(
+            total * (1 - transition * weight) / transition / np.maximum(self._rows[:, _SIGNAL_SHARE], 1e-12)
+        )
         self.depth = np.where(self.detected | (enough & (depth < self.depth)), depth, self.depth)
 
 
 @compiled
 def _accumulate(
     rows: Floats,
-    pasts: Floats,
+    lagged_sums: Floats,
     products: Floats,
-    levels: Floats,
+    rates: Floats,
     shots: float,
     background: float,
     memory: float,
 ) -> None:
+    """Running means at each gate, of the rate z and of the products of its scaled deviation d.
+
+        d    = (z - mean) / scale        variance <- d^2
+        U_w <- d L_w                     L_w = w L_w + d,  the past deviations summed with weights w^(k-1)
+
+    An arrow is a running mean. A deviation far out restarts the mean and empties L.
+    """
     for gate in range(len(rows)):
-        row, level = rows[gate], levels[gate]
-        if math.isnan(level):
+        row, rate = rows[gate], rates[gate]
+        if math.isnan(rate):
             continue
-        signal = modulated_level(row[_MEAN], background, shots)
+        signal = modulated_rate(row[_MEAN], background, shots)
         scale = math.sqrt((max(row[_MEAN], 0.0) * shots + 1) / shots**2 + (_SCALE_DEPTH * signal) ** 2)
-        deviation, limit = (level - row[_MEAN]) / scale, _JUMP_SIGMA * math.sqrt(max(row[_VARIANCE], 1.0))
+        deviation, limit = (rate - row[_MEAN]) / scale, _JUMP_SIGMA * math.sqrt(max(row[_VARIANCE], 1.0))
         if row[_MEAN_AGE] == 0 or abs(deviation) > limit:  # a cloud, say: a new mean, not modulation
-            row[_MEAN], row[_MEAN_AGE] = level, 1.0
-            pasts[gate, :] = 0.0
+            row[_MEAN], row[_MEAN_AGE] = rate, 1.0
+            lagged_sums[gate, :] = 0.0
             continue
         row[_MEAN_AGE] += 1
         row[_AGE] += 1
         share, gain = 1 / min(row[_MEAN_AGE], memory), 1 / min(row[_AGE], 5 * memory)
-        row[_MEAN] += share * (level - row[_MEAN])
+        row[_MEAN] += share * (rate - row[_MEAN])
         deviation *= 1 - share
         row[_VARIANCE] += gain * (deviation**2 - row[_VARIANCE])
         row[_SIGNAL_SHARE] += gain * ((signal / scale) ** 2 - row[_SIGNAL_SHARE])
         for bank in range(len(_LAG_WEIGHTS)):
-            products[gate, bank] += gain * (deviation * pasts[gate, bank] - products[gate, bank])
-            pasts[gate, bank] = _LAG_WEIGHTS[bank] * pasts[gate, bank] + deviation
+            products[gate, bank] += gain * (deviation * lagged_sums[gate, bank] - products[gate, bank])
+            lagged_sums[gate, bank] = _LAG_WEIGHTS[bank] * lagged_sums[gate, bank] + deviation

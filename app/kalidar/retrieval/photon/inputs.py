@@ -1,4 +1,4 @@
-"""What one profile gives the photon filters. Levels are per shot, so the number of shots may vary."""
+"""What one profile gives the photon filters. Rates are per shot, so the number of shots may vary."""
 
 import math
 from dataclasses import dataclass
@@ -8,10 +8,10 @@ from kalidar.model.arrays import Floats, Mask
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Bin:
+class Observation:
     """One profile."""
 
-    level: Floats  # (gates,) counts per shot, background included; NaN where there is no sample
+    rate: Floats  # (gates,) counts per shot, background included; NaN where there is no sample
     shots: int
     background: float
     background_change: float  # since the last profile
@@ -28,7 +28,7 @@ class Modulation:
 
 
 @dataclass(frozen=True, eq=False, slots=True)
-class Levels:
+class Rates:
     """A filter's answer per gate, in counts per shot."""
 
     intensity: Floats
@@ -40,6 +40,6 @@ class Levels:
 
 
 @compiled
-def modulated_level(mean: float, background: float, shots: float) -> float:
+def modulated_rate(mean: float, background: float, shots: float) -> float:
     """The part of the mean that fluctuates. Where there is next to no signal, the noise sets its scale."""
     return max(mean - background, 0.5 * math.sqrt(max(mean, 0.01 / shots) / shots))

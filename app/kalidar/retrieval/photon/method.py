@@ -17,7 +17,7 @@ from kalidar.retrieval.base import Retrieval
 from kalidar.retrieval.divergence import DivergenceMonitor, mark_restarted
 from kalidar.retrieval.photon import joint
 from kalidar.retrieval.photon.identification import DEFAULT_MEMORY_STEPS, Identifier
-from kalidar.retrieval.photon.inputs import Bin, Levels, Modulation
+from kalidar.retrieval.photon.inputs import Modulation, Observation, Rates
 from kalidar.retrieval.photon.robbins_monro import RobbinsMonroFilter
 from kalidar.retrieval.photon.settings import PhotonSettings
 
@@ -31,7 +31,7 @@ _SMOOTHER_PROFILES = (32, 4000)
 
 @dataclass(frozen=True, eq=False, slots=True)
 class _Context:
-    """All that an estimate holds apart from the levels."""
+    """All that an estimate holds apart from the rates."""
 
     shots: int
     flags: FlagBits
@@ -74,27 +74,27 @@ class Photon(Retrieval[PhotonSettings]):
                 del held[: block // 2]
         yield from _smoothed(held, len(held))
 
-    def _advance(self, signal: Signal) -> tuple[Levels, _Context]:
-        data, settings = self._bin(signal), self.settings
+    def _advance(self, signal: Signal) -> tuple[Rates, _Context]:
+        observation, settings = self._observe(signal), self.settings
         memory_steps = settings.memory and max(settings.memory / self._step_s, _SHORTEST_MEMORY_STEPS)
-        levels = self._filter.step(data, self._modulation(memory_steps))
+        rates = self._filter.step(observation, self._modulation(memory_steps))
         if settings.modulation_depth is None or settings.correlation_time is None:
-            self._identifier.add(data, max(memory_steps or 0.0, DEFAULT_MEMORY_STEPS))
+            self._identifier.add(observation, max(memory_steps or 0.0, DEFAULT_MEMORY_STEPS))
 
-        missing = np.isnan(data.level)
-        diverged = self._monitor.diverged(levels.innovation)
+        missing = np.isnan(observation.rate)
+        diverged = self._monitor.diverged(rates.innovation)
         if diverged:
             self._filter.restart()
-        diverged |= bool(np.count_nonzero(levels.restarted) > _RESTARTED_SHARE * np.sum(~missing))
+        diverged |= bool(np.count_nonzero(rates.restarted) > _RESTARTED_SHARE * np.sum(~missing))
         flags = signal.flags & np.uint16(_PASSED_ON)
         flags[missing] |= Flag.NO_ANSWER.bit | Flag.NO_DATA.bit
-        flags[levels.restarted] |= Flag.DIVERGED.bit
-        return levels, _Context(data.shots, flags, self._identified(), diverged)
+        flags[rates.restarted] |= Flag.DIVERGED.bit
+        return rates, _Context(observation.shots, flags, self._identified(), diverged)
 
-    def _bin(self, signal: Signal) -> Bin:
+    def _observe(self, signal: Signal) -> Observation:
         shots = max(signal.shots, 1)
-        level = np.full(self._gates, np.nan) if signal.counts is None else signal.counts / np.float64(shots)
-        level[~((level >= 0) & (level < 1e18))] = np.nan
+        rate = np.full(self._gates, np.nan) if signal.counts is None else signal.counts / np.float64(shots)
+        rate[~((rate >= 0) & (rate < 1e18))] = np.nan
 
         # The sky may change fast, so the mean follows it; but not the mere noise of its estimate.
         change = signal.background - self._background
@@ -105,7 +105,7 @@ class Photon(Retrieval[PhotonSettings]):
         else:
             change = 0.0
         background = self._background if math.isfinite(self._background) else 0.0
-        return Bin(level, shots, background, change, self._steps_to(signal.time_s))
+        return Observation(rate, shots, background, change, self._steps_to(signal.time_s))
 
     def _steps_to(self, time_s: float) -> float:
         """The time since the last profile, in usual steps. A gap hardly moves the usual step."""
@@ -148,17 +148,17 @@ def _smoothed(held: list[tuple[Floats, _Context]], count: int) -> Iterator[Estim
         if later is not None:
             joint.smooth_back(rows, later)
         later = rows
-    return (_estimate(joint.levels_of(rows), context) for rows, context in held[:count])
+    return (_estimate(joint.rates_of(rows), context) for rows, context in held[:count])
 
 
-def _estimate(levels: Levels, context: _Context) -> Estimate:
+def _estimate(rates: Rates, context: _Context) -> Estimate:
     scale = np.where(context.flags & Flag.NO_ANSWER.bit, np.nan, float(context.shots))
     per_gate = {
-        "intensity": scale * np.maximum(levels.intensity, 0.0),
-        "intensity_error": scale * np.sqrt(np.abs(levels.intensity_variance)),
-        "mean": scale * np.maximum(levels.mean, 0.0),
-        "mean_error": scale * np.sqrt(np.abs(levels.mean_variance)),
-        "innovation": levels.innovation.copy(),
+        "intensity": scale * np.maximum(rates.intensity, 0.0),
+        "intensity_error": scale * np.sqrt(np.abs(rates.intensity_variance)),
+        "mean": scale * np.maximum(rates.mean, 0.0),
+        "mean_error": scale * np.sqrt(np.abs(rates.mean_variance)),
+        "innovation": rates.innovation.copy(),
     }
     estimate = Estimate(context.flags, per_gate | context.modulation)
     return mark_restarted(estimate) if context.diverged else estimate

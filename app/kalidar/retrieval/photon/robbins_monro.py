@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from kalidar.model.state import Stateful
-from kalidar.retrieval.photon.inputs import Bin, Levels, Modulation
+from kalidar.retrieval.photon.inputs import Modulation, Observation, Rates
 
 
 class RobbinsMonroFilter(Stateful):
@@ -23,29 +23,31 @@ class RobbinsMonroFilter(Stateful):
         self._mean, self._eta, self._age = np.zeros((3, self._gates))
         self._variance = np.ones(self._gates)
 
-    def step(self, data: Bin, modulation: Modulation) -> Levels:
-        present, shots = np.isfinite(data.level), data.shots
-        guess = self._initial_counts / shots if self._initial_counts > 0 else np.fmax(data.level, 1 / shots)
-        mean = np.where(self._age == 0, guess, self._mean + data.background_change)
+    def step(self, observation: Observation, modulation: Modulation) -> Rates:
+        present, shots = np.isfinite(observation.rate), observation.shots
+        guess = (
+            self._initial_counts / shots if self._initial_counts > 0 else np.fmax(observation.rate, 1 / shots)
+        )
+        mean = np.where(self._age == 0, guess, self._mean + observation.background_change)
         self._age += present
         age = np.maximum(self._age, 1)
 
-        kept = np.exp(-data.steps / modulation.correlation_steps)
-        eta, variance = kept * self._eta, kept**2 * self._variance + 1 - kept**2
-        spread = modulation.depth * np.maximum(mean - data.background, 0.0)
+        transition = np.exp(-observation.steps / modulation.correlation_steps)
+        eta, variance = transition * self._eta, transition**2 * self._variance + 1 - transition**2
+        sigma_u = modulation.depth * np.maximum(mean - observation.background, 0.0)
         noise = np.maximum(mean * shots, 1 / age) / shots**2
-        total = spread**2 * variance + noise
-        surprise = np.where(present, data.level - mean - spread * eta, 0.0)
-        self._eta = eta + variance * spread / total * surprise
-        self._variance = np.where(present, variance * noise / total, variance)
-        self._mean = mean + surprise * noise / total / (age + 1)
+        innovation_variance = sigma_u**2 * variance + noise
+        innovation = np.where(present, observation.rate - mean - sigma_u * eta, 0.0)
+        self._eta = eta + variance * sigma_u / innovation_variance * innovation
+        self._variance = np.where(present, variance * noise / innovation_variance, variance)
+        self._mean = mean + innovation * noise / innovation_variance / (age + 1)
 
-        mean_variance = (noise + spread**2 * np.minimum(2 * modulation.correlation_steps, age)) / age
-        return Levels(
-            self._mean + spread * self._eta,
-            spread**2 * self._variance + noise / age * noise / total,
+        mean_variance = (noise + sigma_u**2 * np.minimum(2 * modulation.correlation_steps, age)) / age
+        return Rates(
+            self._mean + sigma_u * self._eta,
+            sigma_u**2 * self._variance + noise / age * noise / innovation_variance,
             self._mean,
             mean_variance,
-            np.where(present, surprise / np.sqrt(total), np.nan),
+            np.where(present, innovation / np.sqrt(innovation_variance), np.nan),
             np.zeros(self._gates, bool),
         )

@@ -1,4 +1,4 @@
-"""Where a sweep starts, and the level by which its samples are divided."""
+"""Where a sweep starts, and the normalisation by which its samples are divided."""
 
 import math
 from typing import NamedTuple
@@ -19,21 +19,21 @@ from kalidar.retrieval.elastic.average import AverageSettings, TrailingAverage
 from kalidar.retrieval.rom.settings import RangeTimeSettings
 from kalidar.retrieval.rom.sweep import Medium
 
-_LEVEL_JUMP_SIGMA = 3.0
+_JUMP_SIGMA = 3.0
 _FAINT_EXTINCTION = 1e-4  # 1/m
 _NO_CLEAR_AIR = "no clear-air reference: the far end's extinction is that of its slope"
 
 
-class Start(NamedTuple):
+class SweepStart(NamedTuple):
     row: Floats  # as `sweep` takes it
-    level: float
+    normalisation: float
     relative_error: float
     flags: int = 0
     notice: str = ""
 
 
 class NearEnd(Stateful):
-    """Outward, the level is the system constant."""
+    """Outward, the normalisation is the system constant."""
 
     carried = ("_calibrator",)
 
@@ -41,14 +41,14 @@ class NearEnd(Stateful):
         self._calibrator, self._bins, self._medium = Calibrator(settings, beam), bins, medium
         self._near_depth = settings.near_depth
 
-    def find(self, signal: Signal, samples: Binned) -> Start | str:
+    def find(self, signal: Signal, samples: Binned) -> SweepStart | str:
         """Or why there is none."""
         if (calibration := self._calibrator.update(signal)) is None:
             return UNCALIBRATED
         site, medium = int(np.argmax(np.isfinite(samples.value))), self._medium
-        level = calibration.constant * math.exp(-2 * (self._near_depth or 0.0))
+        normalisation = calibration.constant * math.exp(-2 * (self._near_depth or 0.0))
         range_m = self._bins.range_m[site] if self._near_depth is None else medium.width_m[site] / 2
-        observed = samples.value[site] / level
+        observed = samples.value[site] / normalisation
         extinction = 0.0
         for _ in range(8):
             particles = observed * math.exp(2 * min(extinction * range_m, 0.5)) - medium.molecular[site]
@@ -56,11 +56,11 @@ class NearEnd(Stateful):
         variance = (0.2 * extinction + _FAINT_EXTINCTION) ** 2
         row = np.array([site, range_m + medium.width_m[site] / 2, extinction, variance])
         flags = calibration.flags | Flag.FORWARD
-        return Start(row, level, calibration.relative_error, flags, calibration.notice)
+        return SweepStart(row, normalisation, calibration.relative_error, flags, calibration.notice)
 
 
 class FarEnd(Stateful):
-    """Inward, the level is signal over backscatter at the far end, averaged over the latest profiles."""
+    """Inward, the normalisation is signal over backscatter at the far end, over the latest profiles."""
 
     carried = ("_calibrator", "_average")
 
@@ -72,7 +72,7 @@ class FarEnd(Stateful):
         averaging = AverageSettings(average_profiles=settings.boundary_profiles, average_range=0)
         self._average = TrailingAverage(averaging, beam, bins.gates)
 
-    def find(self, signal: Signal, samples: Binned) -> Start | str:
+    def find(self, signal: Signal, samples: Binned) -> SweepStart | str:
         mean = self._bins.gather(self._average.add(signal).in_time) or samples
         window, is_clear = self._window(signal, mean)
         boundary = window and self._boundary(mean, window, is_clear)
@@ -82,16 +82,24 @@ class FarEnd(Stateful):
         particles = medium.factor * boundary.extinction**medium.exponent
         depth = boundary.extinction * (self._bins.range_m[site] - self._bins.range_m)
         shape = (particles + medium.molecular)[window] * np.exp(2 * depth[window])
-        (level, error), (own, own_error) = (_level(each, window, shape) for each in (mean, samples))
-        if abs(own - level) > _LEVEL_JUMP_SIGMA * own_error:  # a cloud has come or gone below
-            level, error = own, own_error
-        if not level > 2 * error:
+        (normalisation, error), (own, own_error) = (
+            _normalisation(each, window, shape) for each in (mean, samples)
+        )
+        if abs(own - normalisation) > _JUMP_SIGMA * own_error:  # a cloud has come or gone below
+            normalisation, error = own, own_error
+        if not normalisation > 2 * error:
             return TOO_WEAK
         row = np.array([site, medium.width_m[site] / 2, boundary.extinction, 0.0])
-        doubt = math.sqrt(boundary.variance) / boundary.extinction if boundary.variance else 0.0
-        is_weak = boundary.is_weak or level < 10 * error
+        boundary_error = math.sqrt(boundary.variance) / boundary.extinction if boundary.variance else 0.0
+        is_weak = boundary.is_weak or normalisation < 10 * error
         notice = _NO_CLEAR_AIR * (self._settings.molecules and bool(boundary.variance))
-        return Start(row, level, math.hypot(error / level, doubt), Flag.WEAK_REFERENCE * is_weak, notice)
+        return SweepStart(
+            row,
+            normalisation,
+            math.hypot(error / normalisation, boundary_error),
+            Flag.WEAK_REFERENCE * is_weak,
+            notice,
+        )
 
     def _window(self, signal: Signal, mean: Binned) -> tuple[slice | None, bool]:
         """And whether it is clear air."""
@@ -110,7 +118,7 @@ class FarEnd(Stateful):
         )
 
 
-def _level(samples: Binned, window: slice, shape: Floats) -> tuple[float, float]:
+def _normalisation(samples: Binned, window: slice, shape: Floats) -> tuple[float, float]:
     value, variance = samples.value[window], samples.variance(samples.value)[window]
     present = np.isfinite(value)
     total = shape[present].sum() or math.nan

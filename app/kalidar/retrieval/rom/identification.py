@@ -34,8 +34,8 @@ def identify(
 
     best = guess._asdict() | {SCALE: 1.0}
     if "extinction_noise" in free:  # far too much of it is a plateau that descent cannot leave
-        levels = [guess.extinction_noise, *np.geomspace(*_BOUNDS["extinction_noise"], 8)]
-        best = min((best | {"extinction_noise": level} for level in levels), key=cost)
+        noises = [guess.extinction_noise, *np.geomspace(*_BOUNDS["extinction_noise"], 8)]
+        best = min((best | {"extinction_noise": noise} for noise in noises), key=cost)
     least = cost(best)
     for factor in _FACTORS:
         for name in free:

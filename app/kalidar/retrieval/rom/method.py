@@ -14,7 +14,7 @@ from kalidar.retrieval.coarse import Binned, Bins, gate_window
 from kalidar.retrieval.divergence import DivergenceMonitor, mark_restarted
 from kalidar.retrieval.elastic.cadence import GAP_STEPS, Cadence
 from kalidar.retrieval.elastic.reference import given_window
-from kalidar.retrieval.rom.boundary import FarEnd, NearEnd, Start
+from kalidar.retrieval.rom.boundary import FarEnd, NearEnd, SweepStart
 from kalidar.retrieval.rom.identification import SCALE, identify
 from kalidar.retrieval.rom.noise import for_shot_noise, for_speckle
 from kalidar.retrieval.rom.settings import RangeTimeSettings
@@ -75,8 +75,8 @@ class RangeTimeMethod(Retrieval[SettingsT]):
         start = self._end.find(signal, binned)
         if isinstance(start, str):
             return Estimate.unanswered(self._bins.gates, Flag.WEAK_REFERENCE, start)
-        self._learn(self._as_gaussian(binned.over(start.level)), start.row)
-        scaled = binned.over(start.level * self._scale)
+        self._learn(self._as_gaussian(binned.over(start.normalisation)), start.row)
+        scaled = binned.over(start.normalisation * self._scale)
         found = self._filter(scaled, start.row)
         if diverged := self._monitor.diverged(found[2]):
             self._last[:], self._count = np.nan, 0
@@ -109,11 +109,11 @@ class RangeTimeMethod(Retrieval[SettingsT]):
             )
             self._prior = np.array(prior)
 
-    def _estimate(self, signal: Signal, found: Floats, start: Start) -> Estimate:
+    def _estimate(self, signal: Signal, found: Floats, start: SweepStart) -> Estimate:
         medium, (extinction, variance, innovation) = self._medium, found
         per_extinction = medium.factor * np.fmax(np.abs(extinction), 1e-7) ** (medium.exponent - 1)
         backscatter, slope = per_extinction * extinction, medium.exponent * per_extinction
-        # An error of the level fades inward and grows outward, as the two-way transmission does.
+        # An error of the normalisation fades inward and grows outward, as the two-way transmission does.
         steps = np.nan_to_num(extinction * medium.width_m)[:: medium.direction]
         growth = np.exp(2 * medium.direction * np.cumsum(steps)[:: medium.direction] / medium.exponent)
         error = np.hypot(
@@ -129,7 +129,7 @@ class RangeTimeMethod(Retrieval[SettingsT]):
         estimate.notice = start.notice
         if medium.direction > 0:
             near_loss = np.exp(2 * (self.settings.near_depth or 0.0))
-            estimate.per_profile["calibration"] = float(start.level * self._scale * near_loss)
+            estimate.per_profile["calibration"] = float(start.normalisation * self._scale * near_loss)
         return estimate
 
 

@@ -63,22 +63,32 @@ def _sample(
     speckles: float,
     random: np.random.Generator,
 ) -> Floats:
-    """The counterpart of `sweep`. A particle is a row of alpha, gamma at the site's near edge, and weight."""
+    """The counterpart of `sweep`. A particle is a row of alpha, gamma at the site's near edge, and weight.
+
+    draw       alpha = a1 alpha + u + sqrt(q) n,   n ~ N(0, 1)
+    weigh      w ~ p(z | h(alpha, gamma)),   Gaussian with R = floor + gain h, or Gamma for speckle
+    estimate   sum w alpha, and the weighted variance
+    resample   systematically, after gamma = gamma + D alpha
+    """
     out, particles = np.full(last.shape, np.nan), np.zeros((count, 3))
     first, given = int(start[FIRST_SITE]), (start[FIRST_EXTINCTION], start[FIRST_VARIANCE])
     for site in range(first, samples.shape[1] if medium.direction > 0 else -1, medium.direction):
         before = last[0, site], last[1, site] if medium.carries_variance else 0.0
-        weight, rest, rest_variance = neighbours(site == first, medium.direction < 0, given, before, prior)
+        weight, input_mean, input_variance = neighbours(
+            site == first, medium.direction < 0, given, before, prior
+        )
         step = start[FIRST_STEP] if site == first else medium.width_m[site]
         for particle in particles:
-            particle[0] = weight * particle[0] + rest + np.sqrt(rest_variance) * random.standard_normal()
+            particle[0] = (
+                weight * particle[0] + input_mean + np.sqrt(input_variance) * random.standard_normal()
+            )
             particle[1] += prior.depth_noise * random.standard_normal() if prior.depth_noise else 0.0
             particle[2] = 1.0
-        spread = particles[:, 0].var()
+        prior_variance = particles[:, 0].var()
         if not np.isnan(samples[VALUE, site]):
-            surprise, shift, noise = _weigh(particles, samples, site, step, medium, speckles)
-            out[2, site] = surprise
-            if abs(surprise) > JUMP_SIGMA:  # a cloud's edge, which no particle has reached
+            innovation, shift, noise = _weigh(particles, samples, site, step, medium, speckles)
+            out[2, site] = innovation
+            if abs(innovation) > JUMP_SIGMA:  # a cloud's edge, which no particle has reached
                 for particle in particles:
                     particle[0] += shift + 2 * noise * random.standard_normal()
                 _weigh(particles, samples, site, step, medium, speckles)
@@ -88,7 +98,8 @@ def _sample(
         if not abs((share * particles[:, 1]).sum()) < DEEPEST:
             break
         # Where one particle takes all the weight, the estimate is still no finer than their spacing.
-        out[0, site], out[1, site] = mean, (share * (particles[:, 0] - mean) ** 2).sum() + spread / count
+        out[0, site] = mean
+        out[1, site] = (share * (particles[:, 0] - mean) ** 2).sum() + prior_variance / count
         marks = (np.arange(count) + random.random()) / count
         particles = particles[np.minimum(np.searchsorted(np.cumsum(share), marks), count - 1)]
     return out
@@ -117,5 +128,9 @@ def _weigh(
     particles[:, 2] = np.exp(particles[:, 2] - best)
     mean, response = total / len(particles), response / len(particles)
     noise = mean**2 / speckles if speckles else floor + gain * max(mean, gain)
-    spread = noise + max(squares / len(particles) - mean**2, 0.0)
-    return (sample - mean) / np.sqrt(spread), (sample - mean) / response, np.sqrt(noise) / response
+    innovation_variance = noise + max(squares / len(particles) - mean**2, 0.0)
+    return (
+        (sample - mean) / np.sqrt(innovation_variance),
+        (sample - mean) / response,
+        np.sqrt(noise) / response,
+    )

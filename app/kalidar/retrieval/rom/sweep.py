@@ -19,7 +19,7 @@ VALUE, FLOOR, GAIN = range(3)  # rows of the samples: their variance is floor + 
 FIRST_SITE, FIRST_STEP, FIRST_EXTINCTION, FIRST_VARIANCE = range(4)  # of a sweep's start
 _WORST_MISFIT = 100.0  # so that a few cloudy sites do not decide the identification
 
-Belief = tuple[float, float]  # alpha and its variance
+Gaussian = tuple[float, float]  # alpha and its variance
 
 
 class Prior(NamedTuple):
@@ -48,7 +48,7 @@ def backscatter(extinction: float, factor: float, exponent: float) -> tuple[floa
 
 @compiled
 def neighbours(
-    is_first: bool, is_inward: bool, given: Belief, last: Belief, prior: Prior
+    is_first: bool, is_inward: bool, given: Gaussian, last: Gaussian, prior: Prior
 ) -> tuple[float, float, float]:
     """The weight of the site before, and the mean and variance of all else that goes into alpha.
 
@@ -65,9 +65,15 @@ def neighbours(
 
 @compiled
 def sweep(samples: Floats, start: Floats, medium: Medium, prior: Prior, last: Floats, out: Floats) -> float:
-    """Fill `out` with alpha, its variance and the normalised innovation; NaN where it does not get to.
+    """One extended Kalman step at each site, on x = (alpha, gamma), with the step D and the site's width d.
 
-    `last` is the same of the profile before. Returns the sum of innovation^2 / sample variance.
+        x- = F x + (1, D) u        F = [[a1, 0], [a1 D, 1]];  u, of variance q, comes from `neighbours`
+        P- = F P F' + q (1, D) (1, D)' + diag(0, depth_noise^2)
+        h  = (B alpha^c + beta_m) exp(-+ 2 (gamma - alpha d / 2)),   H = dh/dx,   R = floor + gain h
+        K  = P- H' / (H P- H' + R)        x = x- + K (z - h)        P = (I - K H) P-
+
+    Fills `out` with alpha, its variance and the normalised innovation; NaN where it does not get to.
+    `last` is the same of the profile before. Returns the sum of (z - h)^2 / R.
     """
     out[:] = np.nan
     alpha = depth = p_alpha = p_cross = p_depth = misfit = 0.0
@@ -75,10 +81,12 @@ def sweep(samples: Floats, start: Floats, medium: Medium, prior: Prior, last: Fl
     given = start[FIRST_EXTINCTION], start[FIRST_VARIANCE]
     for site in range(first, samples.shape[1] if medium.direction > 0 else -1, medium.direction):
         before = last[0, site], last[1, site] if medium.carries_variance else 0.0
-        weight, rest, rest_variance = neighbours(site == first, medium.direction < 0, given, before, prior)
+        weight, input_mean, input_variance = neighbours(
+            site == first, medium.direction < 0, given, before, prior
+        )
         step, half = start[FIRST_STEP] if site == first else medium.width_m[site], medium.width_m[site] / 2
-        alpha = weight * alpha + rest
-        p_alpha = weight**2 * p_alpha + rest_variance
+        alpha = weight * alpha + input_mean
+        p_alpha = weight**2 * p_alpha + input_variance
         p_depth += 2 * step * weight * p_cross + step**2 * p_alpha + prior.depth_noise**2
         p_cross = weight * p_cross + step * p_alpha
         depth += step * alpha
@@ -91,23 +99,23 @@ def sweep(samples: Floats, start: Floats, medium: Medium, prior: Prior, last: Fl
             innovation, gain = samples[VALUE, site] - expected, samples[GAIN, site]
             noise = samples[FLOOR, site] + gain * max(expected, gain)
             misfit += min(innovation**2 / noise, _WORST_MISFIT)
-            with_alpha, with_depth = (
-                p_alpha * by_alpha + p_cross * by_depth,
-                p_cross * by_alpha + p_depth * by_depth,
-            )
-            spread = by_alpha * with_alpha + by_depth * with_depth + noise
-            out[2, site] = innovation / np.sqrt(spread)
-            if innovation**2 > JUMP_SIGMA**2 * spread:  # a cloud's edge: w was as large as it takes
+            with_alpha = p_alpha * by_alpha + p_cross * by_depth
+            with_depth = p_cross * by_alpha + p_depth * by_depth
+            innovation_variance = by_alpha * with_alpha + by_depth * with_depth + noise
+            out[2, site] = innovation / np.sqrt(innovation_variance)
+            if (
+                innovation**2 > JUMP_SIGMA**2 * innovation_variance
+            ):  # a cloud's edge: w was as large as it takes
                 response = by_alpha + step * by_depth
                 extra = (innovation / response) ** 2
                 p_alpha, p_cross, p_depth = p_alpha + extra, p_cross + step * extra, p_depth + step**2 * extra
                 with_alpha, with_depth = with_alpha + extra * response, with_depth + step * extra * response
-                spread += innovation**2 + gain * max(innovation, 0.0)
-            alpha += with_alpha / spread * innovation
-            depth += with_depth / spread * innovation
-            p_alpha -= with_alpha**2 / spread
-            p_cross -= with_alpha * with_depth / spread
-            p_depth -= with_depth**2 / spread
+                innovation_variance += innovation**2 + gain * max(innovation, 0.0)
+            alpha += with_alpha / innovation_variance * innovation
+            depth += with_depth / innovation_variance * innovation
+            p_alpha -= with_alpha**2 / innovation_variance
+            p_cross -= with_alpha * with_depth / innovation_variance
+            p_depth -= with_depth**2 / innovation_variance
         if not abs(depth) < DEEPEST:
             return misfit + _WORST_MISFIT * (samples.shape[1] - site if medium.direction > 0 else site)
         out[0, site], out[1, site] = alpha, max(p_alpha, 0.0)
