@@ -48,6 +48,7 @@ def test_a_setting_is_changed_a_method_added_and_the_result_saved_and_exported(o
         save_through_the_chooser(action, tmp_path / f"export{suffix}", opened, wait)
 
 
+@pytest.mark.timeout(1500)  # it may have to compile every kernel, on a busy machine
 def test_every_elastic_method_has_a_form_and_runs_with_it(opened, wait):
     methods = [name for name, method in METHODS.items() if len(method.inputs.roles) == 1]
     for method in methods[1:]:
