@@ -15,18 +15,20 @@ from kalidar.model.signal import Signal
 from kalidar.model.state import Stateful
 from kalidar.retrieval.dial.settings import PairSettings
 
-_WINDOW_M = 300.0
-_CLEAN_AIR_ERROR = 0.03  # relative: no air is quite free of particles
-_LARGEST_WINDOW_NOISE = 0.1
-_DRIFT_PER_HOUR = 0.1  # of the system constant
-_LIDAR_RATIO_ERROR = 0.3
+# Chosen, not fitted. In brackets: how far halving or doubling moves the RMSE (benchmarks/dial_constants.py).
+_WINDOW_M = 300.0  # of the reference (2 %)
+_CLEAN_AIR_ERROR = 0.03  # relative: no air is quite free of particles (1 %)
+_LARGEST_WINDOW_NOISE = 0.1  # relative (0 %)
+_DRIFT_PER_HOUR = 0.1  # of the system constant (0 %)
+_LIDAR_RATIO_ERROR = 0.3  # relative: 35 to 65 sr covers most aerosols (0.1 %)
+
 _LARGEST_SHARE = 2.0  # noise takes the share past 1 in clean air; cutting it there would bias the result
 _STEP = 0.01  # of a sigma, for derivatives
 
 WEAK_REFERENCE_ERROR = 0.2
 
 
-def _local_parabola(values: Floats) -> Floats:
+def _savitzky_golay(values: Floats) -> Floats:
     """Savitzky and Golay's smoothing over 11 gates."""
     weights = (89 - 5 * np.arange(-5, 6) ** 2) / 429
     return np.convolve(np.pad(values, 5, mode="reflect", reflect_type="odd"), weights, "valid")
@@ -65,40 +67,46 @@ class AerosolTracker(Stateful):
     def molecular_share(self, off: Signal, clear: Mask) -> MolecularShare:
         """`clear` must hold somewhere. Elsewhere the share is bridged from the nearest clear gates."""
         range_m = self._beam.range_m
-        corrected = np.interp(range_m, range_m[clear], (off.power * range_m**2)[clear])
-        relative_noise = self._window_noise(off, corrected, clear)
-        scaled, used = self._fernald_terms(corrected, self._lidar_ratio_sr)
-        anchor = self._calibrate(scaled, used, relative_noise, off.time_s)
+        range_corrected = np.interp(range_m, range_m[clear], (off.power * range_m**2)[clear])
+        relative_noise = self._window_noise(off, range_corrected, clear)
+        numerator, integral = self._fernald_terms(range_corrected, self._lidar_ratio_sr)
+        reference_gate = self._calibrate(numerator, integral, relative_noise, off.time_s)
         error = math.sqrt(self._aged_variance(off.time_s))
 
-        value = self._share(scaled, self._constant - used)
+        value = self._share(numerator, self._constant - integral)
 
         noise = np.sqrt(np.where(clear, off.variance(off.power), 0.0)) * range_m**2
-        calm = corrected - np.clip(corrected - _local_parabola(corrected), -4 * noise, 4 * noise)
-        scaled, used = self._fernald_terms(calm, self._lidar_ratio_sr)
-        other_scaled, other_used = self._fernald_terms(
-            calm, self._lidar_ratio_sr * (1 + _STEP * _LIDAR_RATIO_ERROR)
+        denoised = range_corrected - np.clip(
+            range_corrected - _savitzky_golay(range_corrected), -4 * noise, 4 * noise
         )
-        left = self._constant - used
-        # The constant was fixed at the anchor, so a change of lidar ratio pivots about it.
-        pivot = left[anchor] * other_scaled[anchor] / scaled[anchor] if scaled[anchor] else left[anchor]
-        smooth = self._share(scaled, left)
+        numerator, integral = self._fernald_terms(denoised, self._lidar_ratio_sr)
+        other_numerator, other_integral = self._fernald_terms(
+            denoised, self._lidar_ratio_sr * (1 + _STEP * _LIDAR_RATIO_ERROR)
+        )
+        denominator = self._constant - integral
+        # The constant was fixed at the reference gate, so a change of lidar ratio pivots about it.
+        pivot = (
+            denominator[reference_gate] * other_numerator[reference_gate] / numerator[reference_gate]
+            if numerator[reference_gate]
+            else denominator[reference_gate]
+        )
+        smooth = self._share(numerator, denominator)
         changed = (
-            self._share(scaled, left + _STEP * error * left[anchor]),
-            self._share(other_scaled, pivot + other_used[anchor] - other_used),
+            self._share(numerator, denominator + _STEP * error * denominator[reference_gate]),
+            self._share(other_numerator, pivot + other_integral[reference_gate] - other_integral),
         )
         return MolecularShare(value, smooth, tuple((other - smooth) / _STEP for other in changed), error)
 
-    def _fernald_terms(self, corrected: Floats, lidar_ratio_sr: Floats) -> tuple[Floats, Floats]:
+    def _fernald_terms(self, range_corrected: Floats, lidar_ratio_sr: Floats) -> tuple[Floats, Floats]:
         """Total backscatter is the first over (system constant minus the second)."""
         beam = self._beam
         excess = (lidar_ratio_sr - beam.molecular_lidar_ratio_sr) * beam.molecular_backscatter
-        scaled = corrected * np.exp(-2 * path_integral(excess, beam.range_m))
-        return scaled, 2 * path_integral(lidar_ratio_sr * scaled, beam.range_m)
+        numerator = range_corrected * np.exp(-2 * path_integral(excess, beam.range_m))
+        return numerator, 2 * path_integral(lidar_ratio_sr * numerator, beam.range_m)
 
-    def _share(self, scaled: Floats, left: Floats) -> Floats:
-        molecular = self._beam.molecular_backscatter * np.maximum(left, 0.0)
-        return molecular / np.maximum(scaled, molecular / _LARGEST_SHARE + 1e-300)
+    def _share(self, numerator: Floats, denominator: Floats) -> Floats:
+        molecular = self._beam.molecular_backscatter * np.maximum(denominator, 0.0)
+        return molecular / np.maximum(numerator, molecular / _LARGEST_SHARE + 1e-300)
 
     def _window_mean(self, values: Floats) -> Floats:
         """Over the window that ends at each gate."""
@@ -107,39 +115,41 @@ class AerosolTracker(Stateful):
         total = np.concatenate([[0.0], np.cumsum(values)])
         return (total[ends] - total[starts]) / (ends - starts)
 
-    def _window_noise(self, off: Signal, corrected: Floats, clear: Mask) -> Floats:
+    def _window_noise(self, off: Signal, range_corrected: Floats, clear: Mask) -> Floats:
         """Relative, for the window that ends at each gate; infinite where that is of no use."""
         weight = self._beam.range_m**4
         variance = self._window_mean(np.where(clear, off.variance(off.power), 0.0) * weight) / self._window
         noise = np.sqrt(np.abs(variance + off.background_variance * weight))
-        mean = self._window_mean(corrected)
+        mean = self._window_mean(range_corrected)
         good = clear & (mean > 0) & (self._window_mean(clear * 1.0) > 0.8)
         return np.divide(noise, mean, out=np.full(len(mean), np.inf), where=good)
 
-    def _calibrate(self, scaled: Floats, used: Floats, noise: Floats, time_s: float) -> int:
+    def _calibrate(self, numerator: Floats, integral: Floats, noise: Floats, time_s: float) -> int:
         """Update the system constant. Returns the gate at which this profile gives it best."""
         beam = self._beam
         molecular, particles = beam.molecular_backscatter, typical_backscatter(beam.height_m)
-        sound = noise < _LARGEST_WINDOW_NOISE
+        quiet = noise < _LARGEST_WINDOW_NOISE
         if self._reference:
             stated = (beam.range_m - _WINDOW_M / 2 >= self._reference[0]) & (
                 beam.range_m <= self._reference[1]
             )
-            if (sound & stated).any():
-                sound, particles = sound & stated, np.zeros(len(particles))
-        if not sound.any():
-            sound = noise == noise.min()
+            if (quiet & stated).any():
+                quiet, particles = quiet & stated, np.zeros(len(particles))
+        if not quiet.any():
+            quiet = noise == noise.min()
         noise = np.minimum(noise, 1.0)
-        constants = self._window_mean(scaled / (molecular + particles) + used)
+        constants = self._window_mean(numerator / (molecular + particles) + integral)
         variances = (
             noise**2 + self._window_mean(particles / (molecular + particles)) ** 2 + _CLEAN_AIR_ERROR**2
         )
         # No air scatters less than its molecules, so every window sets an upper limit to the constant.
-        limits = np.where(sound, self._window_mean(scaled / molecular + used) * (1 + 3 * noise), np.inf)
-        possible = sound & (constants <= limits.min())
-        anchor = int(np.argmin(np.where(possible, variances, np.inf) if possible.any() else limits))
+        limits = np.where(
+            quiet, self._window_mean(numerator / molecular + integral) * (1 + 3 * noise), np.inf
+        )
+        possible = quiet & (constants <= limits.min())
+        reference_gate = int(np.argmin(np.where(possible, variances, np.inf) if possible.any() else limits))
 
-        constant, variance = float(constants[anchor]), float(variances[anchor])
+        constant, variance = float(constants[reference_gate]), float(variances[reference_gate])
         kept_variance = self._aged_variance(time_s)
         kept_fits = self._constant < limits.min() * (1 + 2 * math.sqrt(kept_variance)) and (
             math.log(self._constant / max(constant, 1e-300)) ** 2 < 9 * (variance + kept_variance)
@@ -147,7 +157,7 @@ class AerosolTracker(Stateful):
         # Where both are about as good the new one wins, because the laser's energy varies.
         if not (kept_fits and 2 * kept_variance < variance):
             self._constant, self._variance, self._found_s = max(constant, 1e-300), variance, time_s
-        return anchor
+        return reference_gate
 
     def _aged_variance(self, time_s: float) -> float:
         return self._variance + _DRIFT_PER_HOUR**2 * abs(time_s - self._found_s) / 3600

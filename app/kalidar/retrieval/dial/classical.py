@@ -36,21 +36,21 @@ def window_slope(problem: Problem, half_width: int) -> Solution:
     spacing_m = np.gradient(problem.range_m)
     per_gate = spacing_m * np.where(problem.sensitivity != 0, problem.sensitivity, np.nan)
 
-    def weighted(values: Floats, window: Floats) -> Floats:
+    def windowed(values: Floats, window: Floats) -> Floats:
         return np.correlate(np.pad(values, half_width, constant_values=np.nan), window, "valid")
 
-    departure = weighted(problem.residual, weights) / per_gate
+    departure = windowed(problem.residual, weights) / per_gate
     missing = np.where(np.isnan(departure), np.nan, 0.0)
     noise = np.where(np.isfinite(problem.variance), problem.variance, np.nan)
-    variance = weighted(noise, weights**2) / per_gate**2
+    variance = windowed(noise, weights**2) / per_gate**2
     variance += _smoothing_variance(weights, float(np.median(spacing_m)) / problem.correlation_length_m)
     systematic = missing.copy()
-    for constant in problem.constants:
-        if not np.any(constant.quantity):  # the others are part of what the slope measures
-            total = systematic if constant.systematic else variance
-            total += (weighted(constant.depth, weights) / per_gate) ** 2
+    for state in problem.bias_states:
+        if not np.any(state.quantity):  # the others are part of what the slope measures
+            total = systematic if state.systematic else variance
+            total += (windowed(state.optical_depth, weights) / per_gate) ** 2
     nothing = np.full(len(departure), np.nan)
-    unfitted = np.zeros(len(problem.constants)), np.ones(len(problem.constants))
+    unfitted = np.zeros(len(problem.bias_states)), np.ones(len(problem.bias_states))
     return Solution(departure, variance, systematic, nothing, nothing, *unfitted, problem.residual[0])
 
 

@@ -14,7 +14,7 @@ from kalidar.retrieval.dial.measurement import Measurement
 from kalidar.retrieval.dial.method import DialRetrieval, to_estimate
 from kalidar.retrieval.dial.oxygen_model import LAPSE_HEIGHT_M, near_oxygen_line, prior_air
 from kalidar.retrieval.dial.oxygen_path import OxygenPath
-from kalidar.retrieval.dial.range_filter import Constant, Problem, solve
+from kalidar.retrieval.dial.range_filter import BiasState, Problem, solve
 from kalidar.retrieval.dial.settings import GasSettings
 
 _PRIOR_SCALE_ERROR = 1.0  # the whole prior may be off by its own size
@@ -24,9 +24,9 @@ _TEMPERATURE_ERROR_K = 5.0  # of the prior, for the O2 line's strength
 @dataclass(frozen=True, eq=False)
 class _Prior:
     density: Floats  # 1/m^3
-    depth: Floats  # the differential optical depth that goes with it
+    optical_depth: Floats  # the differential optical depth that goes with it
     absorption: Floats  # what doubling the density adds, in 1/m
-    systematics: tuple[Constant, ...] = ()
+    systematics: tuple[BiasState, ...] = ()
     share: MolecularShare | None = None
 
 
@@ -48,7 +48,7 @@ class DialGas(DialRetrieval[GasSettings]):
             difference = on.molecular_extinction - off.molecular_extinction
             self._rayleigh_depth = path_integral(difference, on.range_m)[: self.gates]
 
-    def _pose(self, measurement: Measurement) -> Problem:
+    def _range_problem(self, measurement: Measurement) -> Problem:
         return self._problem(measurement, self._prior(measurement))
 
     def _retrieve(self, measurement: Measurement) -> Estimate:
@@ -69,10 +69,10 @@ class DialGas(DialRetrieval[GasSettings]):
         expected = self._oxygen.expect(measurement, share)
         air = prior_air(self.beam)
         exponent = oxygen.absorption_slope(oxygen.ON_LINE_NM, air) / oxygen.absorption(oxygen.ON_LINE_NM, air)
-        temperature = Constant(_TEMPERATURE_ERROR_K * expected.per_kelvin, systematic=True)
+        temperature = BiasState(_TEMPERATURE_ERROR_K * expected.per_kelvin, systematic=True)
         return _Prior(
             oxygen.number_density(air)[: self.gates],
-            expected.depth,
+            expected.optical_depth,
             expected.slope / exponent[: self.gates],
             (temperature, *expected.systematics),
             share,
@@ -81,15 +81,17 @@ class DialGas(DialRetrieval[GasSettings]):
     def _gas_prior(self, measurement: Measurement) -> _Prior:
         cross_section, stated = self.settings.cross_section or 0.0, self.settings.prior_density
         density = stated.at(self._range_m) if stated else self.beam.air.number_density[: self.gates]
-        depth = path_integral(cross_section * density, self._range_m)
-        scale = 1.0 if stated else _fitted_scale(measurement, depth, self._rayleigh_depth)
-        return _Prior(scale * density, scale * depth + self._rayleigh_depth, scale * cross_section * density)
+        optical_depth = path_integral(cross_section * density, self._range_m)
+        scale = 1.0 if stated else _fitted_scale(measurement, optical_depth, self._rayleigh_depth)
+        return _Prior(
+            scale * density, scale * optical_depth + self._rayleigh_depth, scale * cross_section * density
+        )
 
     def _problem(self, measurement: Measurement, prior: _Prior) -> Problem:
         settings = self.settings
         trends = (np.ones(self.gates), self.beam.height_m[: self.gates] / LAPSE_HEIGHT_M)
-        constants = [
-            Constant(
+        bias_states = [
+            BiasState(
                 path_integral(_PRIOR_SCALE_ERROR * trend * prior.absorption, self._range_m),
                 _PRIOR_SCALE_ERROR * trend / settings.spread,
             )
@@ -97,17 +99,19 @@ class DialGas(DialRetrieval[GasSettings]):
         ]
         return measurement.problem(
             self.beam,
-            prior.depth,
+            prior.optical_depth,
             settings.spread * prior.absorption,
             settings.correlation_length,
-            [*constants, *prior.systematics],
+            [*bias_states, *prior.systematics],
         )
 
 
-def _fitted_scale(measurement: Measurement, depth: Floats, other_depth: Floats) -> float:
-    """The multiple of `depth` that fits the measurement, but at least what would have shown."""
-    usable = np.isfinite(measurement.ratio.depth)
-    centred = depth[usable] - depth[usable].mean()
+def _fitted_scale(measurement: Measurement, optical_depth: Floats, rayleigh_depth: Floats) -> float:
+    """The multiple of `optical_depth` that fits the measurement, but at least what would have shown."""
+    usable = np.isfinite(measurement.log_ratio.optical_depth)
+    centred = optical_depth[usable] - optical_depth[usable].mean()
     weights = centred / np.sum(centred**2)
-    noise = np.sqrt(weights**2 @ measurement.ratio.variance[usable])
-    return float(max(abs(weights @ (measurement.ratio.depth - other_depth)[usable]), 3 * noise))
+    noise = np.sqrt(weights**2 @ measurement.log_ratio.variance[usable])
+    return float(
+        max(abs(weights @ (measurement.log_ratio.optical_depth - rayleigh_depth)[usable]), 3 * noise)
+    )

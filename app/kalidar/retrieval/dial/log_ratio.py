@@ -6,10 +6,12 @@ import numpy as np
 
 from kalidar.model.arrays import Floats, Mask
 from kalidar.model.signal import Signal
-from kalidar.retrieval.dial.range_filter import Constant
+from kalidar.retrieval.dial.range_filter import BiasState
 from kalidar.retrieval.elastic.average import variance_of_sums
 
-LARGEST_VARIANCE = 0.0025  # below an SNR of 10 the logarithm's noise is no longer Gaussian
+# Below an SNR of 10 the logarithm's noise is no longer Gaussian. Halving or doubling this moves the RMSE by
+# up to 6 % (benchmarks/dial_constants.py).
+LARGEST_VARIANCE = 0.0025
 _SMALLEST_VARIANCE = 1e-14  # keeps noiseless test data solvable
 _WEIGHT_GATES = 5
 
@@ -18,9 +20,9 @@ _WEIGHT_GATES = 5
 class LogRatio:
     """Arrays are (gates,)."""
 
-    depth: Floats  # one way, apart from a constant set by the energy ratio; NaN where unusable
+    optical_depth: Floats  # one way, apart from a constant set by the energy ratio; NaN where unusable
     variance: Floats  # as white noise: widened where neighbouring gates share theirs
-    backgrounds: tuple[Constant, ...]  # the errors of the two subtracted backgrounds
+    backgrounds: tuple[BiasState, ...]  # the errors of the two subtracted backgrounds
 
 
 def log_ratio(on: Signal, off: Signal, wanted: Mask) -> LogRatio:
@@ -29,20 +31,33 @@ def log_ratio(on: Signal, off: Signal, wanted: Mask) -> LogRatio:
     wanted = wanted & np.isfinite(on.power[:gates]) & np.isfinite(off.power[:gates])
     on_mean, off_mean = (_running_mean(signal.power[:gates], wanted) for signal in (on, off))
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        on_noise, off_noise = on.variance(on_mean) / on_mean**2, off.variance(off_mean) / off_mean**2
+        on_relative_variance, off_relative_variance = (
+            on.variance(on_mean) / on_mean**2,
+            off.variance(off_mean) / off_mean**2,
+        )
         # The second term undoes the logarithm's bias: E ln(x) = ln(E x) - var(x) / (2 (E x)^2).
-        depth = 0.5 * (np.log(off.power[:gates]) - np.log(on.power[:gates])) - 0.25 * (on_noise - off_noise)
-        effects = [np.sqrt(on.background_variance) / on_mean, np.sqrt(off.background_variance) / off_mean]
-        usable = wanted & np.isfinite(depth) & (on_mean > 0) & (off_mean > 0)
-        usable &= (on_noise + off_noise + effects[0] ** 2 + effects[1] ** 2) / 4 < LARGEST_VARIANCE
+        optical_depth = 0.5 * (np.log(off.power[:gates]) - np.log(on.power[:gates])) - 0.25 * (
+            on_relative_variance - off_relative_variance
+        )
+        background_errors = [
+            np.sqrt(on.background_variance) / on_mean,
+            np.sqrt(off.background_variance) / off_mean,
+        ]
+        usable = wanted & np.isfinite(optical_depth) & (on_mean > 0) & (off_mean > 0)
+        usable &= (
+            on_relative_variance
+            + off_relative_variance
+            + background_errors[0] ** 2
+            + background_errors[1] ** 2
+        ) / 4 < LARGEST_VARIANCE
     variance = 0.25 * (
-        on_noise * variance_of_sums(on.noise_correlation)
-        + off_noise * variance_of_sums(off.noise_correlation)
+        on_relative_variance * variance_of_sums(on.noise_correlation)
+        + off_relative_variance * variance_of_sums(off.noise_correlation)
     )
     return LogRatio(
-        np.where(usable, depth, np.nan),
+        np.where(usable, optical_depth, np.nan),
         np.where(usable, np.maximum(variance, _SMALLEST_VARIANCE), np.inf),
-        tuple(Constant(np.where(usable, 0.5 * effect, 0.0)) for effect in effects),
+        tuple(BiasState(np.where(usable, 0.5 * error, 0.0)) for error in background_errors),
     )
 
 

@@ -14,7 +14,7 @@ from kalidar.errors import InputError
 from kalidar.model.arrays import Floats
 from kalidar.model.setup import Channel
 from kalidar.retrieval.dial.aerosol import MolecularShare
-from kalidar.retrieval.dial.range_filter import Constant
+from kalidar.retrieval.dial.range_filter import BiasState
 from kalidar.retrieval.dial.settings import LineSettings
 
 LAPSE_HEIGHT_M = 3000.0  # over this height the prior's slope may add as much error as its offset
@@ -57,35 +57,35 @@ def has_humidity(beam: Beam) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Expectation:
+class ModelledAbsorption:
     """Arrays are (gates,)."""
 
-    depth: Floats  # one way, on line minus off line
+    optical_depth: Floats  # one way, on line minus off line
     slope: Floats  # its growth per metre and per unit of ln T
     per_kelvin: Floats  # what 1 K more at every height adds
     per_lapse: Floats  # and 1 K more per LAPSE_HEIGHT_M of height
-    systematics: tuple[Constant, ...]  # wavelength and aerosol
+    systematics: tuple[BiasState, ...]  # wavelength and aerosol
 
 
 class OxygenModel:
-    """For the prior made warmer by `shift_k`. Building it takes about 0.2 ms a gate."""
+    """For the prior made warmer by `linearisation_k`. Building it takes about 0.2 ms a gate."""
 
-    def __init__(self, settings: LineSettings, beam: Beam, gates: int, shift_k: float = 0.0) -> None:
-        self.shift_k = shift_k
+    def __init__(self, settings: LineSettings, beam: Beam, gates: int, linearisation_k: float = 0.0) -> None:
+        self.linearisation_k = linearisation_k
         # The path starts at the lidar, so that the air below the first gate counts in full.
         self._range_m = np.concatenate([[0.0], np.maximum(beam.range_m[:gates], 0.0)])
         path = replace(beam, channel=replace(beam.channel, range_m=self._range_m))
         self._air = prior_air(path)
         self._passages = []
         for warming_k in (0.0, _STEP_K, _STEP_K * path.height_m / LAPSE_HEIGHT_M):
-            air = replace(self._air, temperature_k=self._air.temperature_k + shift_k + warming_k)
+            air = replace(self._air, temperature_k=self._air.temperature_k + linearisation_k + warming_k)
             self._passages.append(
                 oxygen.BroadenedPath(air, self._range_m, settings.laser_width).passage
                 if settings.spectral_correction
                 else partial(_narrow_passage, air, self._range_m)
             )
 
-    def expect(self, on_nm: float, off_nm: float, share: MolecularShare | None) -> Expectation:
+    def expect(self, on_nm: float, off_nm: float, share: MolecularShare | None) -> ModelledAbsorption:
         """`off_nm` may be NaN, for an off line that is not absorbed."""
         gates = len(self._range_m) - 1
 
@@ -95,20 +95,20 @@ class OxygenModel:
         molecular = from_the_lidar(share.smooth) if share else 0.0
         passage = self._passages[0]
         base, warmer, steeper = (each(on_nm, molecular) for each in self._passages)
-        depth = base.optical_depth
-        effects = [passage(on_nm + _WAVEMETER_ERROR_NM, molecular).optical_depth - depth]
+        optical_depth = base.optical_depth
+        effects = [passage(on_nm + _WAVEMETER_ERROR_NM, molecular).optical_depth - optical_depth]
         for error in share.errors if share else ():
             # Transmission is linear in the share, so a small step gives the exact derivative.
             nearby = passage(on_nm, molecular + 0.01 * from_the_lidar(error))
             effects.append(-50 * (nearby.transmission / base.transmission - 1))
         measured = passage(on_nm, from_the_lidar(share.value)) if share else base
         off_depth = path_integral(oxygen.absorption(off_nm, self._air), self._range_m) if off_nm > 0 else 0.0
-        return Expectation(
+        return ModelledAbsorption(
             (measured.optical_depth - off_depth)[1:],
             base.slope[1:],
-            (warmer.optical_depth - depth)[1:] / _STEP_K,
-            (steeper.optical_depth - depth)[1:] / _STEP_K,
-            tuple(Constant(effect[1:], systematic=True) for effect in effects),
+            (warmer.optical_depth - optical_depth)[1:] / _STEP_K,
+            (steeper.optical_depth - optical_depth)[1:] / _STEP_K,
+            tuple(BiasState(effect[1:], systematic=True) for effect in effects),
         )
 
 

@@ -10,15 +10,21 @@ from kalidar.model.flags import Flag
 from kalidar.model.state import Stateful
 from kalidar.retrieval.dial.aerosol import WEAK_REFERENCE_ERROR, AerosolTracker, MolecularShare, stated_share
 from kalidar.retrieval.dial.measurement import Measurement
-from kalidar.retrieval.dial.oxygen_model import Expectation, OxygenModel, stated_off_line, stated_on_line
+from kalidar.retrieval.dial.oxygen_model import (
+    ModelledAbsorption,
+    OxygenModel,
+    stated_off_line,
+    stated_on_line,
+)
 from kalidar.retrieval.dial.settings import PairSettings
 
 
 class OxygenPath(Stateful):
-    carried = ("shift_k", "_aerosol")
+    carried = ("linearisation_k", "_aerosol")
+    stored_as = (("linearisation_k", "shift_k"),)
 
     def __init__(self, settings: PairSettings, on: Beam, off: Beam, gates: int) -> None:
-        self.shift_k = 0.0  # the model is linearised about the prior plus this
+        self.linearisation_k = 0.0  # the model is linearised about the prior plus this
         self._settings, self._gates = settings, gates
         self._on_nm, self._assumption = stated_on_line(on.channel)
         self._off_nm = stated_off_line(off.channel, on.channel)
@@ -33,9 +39,9 @@ class OxygenPath(Stateful):
             return stated_share(stated.at(self._beam.range_m), self._beam)
         return self._aerosol.molecular_share(measurement.off, measurement.path.clear)
 
-    def expect(self, measurement: Measurement, share: MolecularShare | None) -> Expectation:
-        if self._model is None or self._model.shift_k != self.shift_k:
-            self._model = OxygenModel(self._settings, self._beam, self._gates, self.shift_k)
+    def expect(self, measurement: Measurement, share: MolecularShare | None) -> ModelledAbsorption:
+        if self._model is None or self._model.linearisation_k != self.linearisation_k:
+            self._model = OxygenModel(self._settings, self._beam, self._gates, self.linearisation_k)
         on_nm, off_nm = measurement.on.wavelength_nm, measurement.off.wavelength_nm
         return self._model.expect(
             on_nm if _is_reading(on_nm) else self._on_nm,
@@ -54,7 +60,7 @@ class OxygenPath(Stateful):
             )
 
     def restart(self) -> None:
-        self.shift_k = 0.0
+        self.linearisation_k = 0.0
         self._aerosol = AerosolTracker(self._settings, self._beam)
 
 

@@ -31,8 +31,8 @@ class PairAverage(Stateful):
 
     def add(self, on: Signal, off: Signal) -> tuple[Signal, Signal]:
         present = np.isfinite(on.power) & np.isfinite(off.power)
-        lit = np.any(on.power[present] > 0) and np.any(off.power[present] > 0)
-        if self._settings.average_profiles == 1 or not lit:
+        has_return = np.any(on.power[present] > 0) and np.any(off.power[present] > 0)
+        if self._settings.average_profiles == 1 or not has_return:
             return on, off
         unlocked = bool(np.any((on.flags | off.flags) & Flag.UNLOCKED.bit))
         if unlocked != self._unlocked or abs(on.wavelength_nm - self._wavelength_nm) > _SAME_LINE_NM:

@@ -87,7 +87,7 @@ def predict(specification: Specification) -> Prediction:
     share = stated_share(particles[-len(range_m) :], beam)
     on_nm = oxygen.ON_LINE_NM + 1e-3 * lidar.detuning_pm
     expected = OxygenModel(lidar, beam, len(range_m)).expect(on_nm, np.nan, share)
-    on = off * np.exp(-2 * expected.depth)
+    on = off * np.exp(-2 * expected.optical_depth)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         variance = 0.25 * ((on + lidar.background) / on**2 + (off + lidar.background) / off**2)
     usable = variance < LARGEST_VARIANCE

@@ -1,13 +1,13 @@
 """The Kalman filter and smoother along range.
 
-The quantity departs from its prior by eta(h), a Gauss-Markov process, and by a few unknown constants. Only
-the optical depth that this adds is measured:
+The quantity departs from its prior by eta(h), a Gauss-Markov process, and by a few unknown constants, the
+bias states. Only the optical depth that this adds is measured:
 
-    z(h) = d(h) + sum(constant * its effect on z) + noise,    d' = sensitivity * eta
+    z(h) = d(h) + sum(bias state * its effect on z) + noise,    d' = sensitivity * eta
 
-The recursion has the two states (eta, d). Its gains do not depend on the data, so each constant's effect goes
-through it beside z, and the constants are then fitted to the innovations (Friedland's two-stage filter). The
-answer is that of one filter with all the states.
+The recursion has the two states (eta, d). Its gains do not depend on the data, so each bias state's effect
+goes through it beside z, and the bias states are then fitted to the innovations (Friedland's two-stage
+filter). The answer is that of one filter with all the states.
 """
 
 import math
@@ -20,10 +20,10 @@ from kalidar.model.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Constant:
+class BiasState:
     """An unknown number with a standard normal prior, described by what one sigma of it does."""
 
-    depth: Floats  # to the measured optical depth
+    optical_depth: Floats  # to the measured optical depth
     quantity: Floats | float = 0.0  # to the quantity, in units of its spread
     systematic: bool = False  # it stays the same from one profile to the next
 
@@ -37,7 +37,7 @@ class Problem:
     variance: Floats  # of the residual
     sensitivity: Floats  # optical depth per metre for a departure of one spread
     correlation_length_m: float
-    constants: tuple[Constant, ...] = ()
+    bias_states: tuple[BiasState, ...] = ()
 
     @property
     def snr_q(self) -> Floats:
@@ -54,36 +54,36 @@ class Solution:
     departure: Floats
     variance: Floats  # from noise and unresolved structure
     systematic_variance: Floats
-    unresolved: Floats  # the share of eta's variance that the data leave, had the constants been known
+    eta_variance: Floats  # the paper's K11: what the data leave of it, had the bias states been known
     innovation: Floats  # normalised
-    constants: Floats  # (constants,), in units of their priors
-    constants_variance: Floats
-    first_depth: float  # the part of the first residual that no constant explains
+    bias: Floats  # (bias states,), in units of their priors
+    bias_variance: Floats
+    first_optical_depth: float  # the part of the first residual that no bias state explains
 
 
 def solve(problem: Problem, smooth: bool = True) -> Solution:
-    gates, constants = len(problem.range_m), problem.constants
-    columns = np.column_stack([problem.residual, *(constant.depth for constant in constants)])
-    innovations, eta, unresolved = _filter_columns(
+    gates, states = len(problem.range_m), problem.bias_states
+    columns = np.column_stack([problem.residual, *(state.optical_depth for state in states)])
+    innovations, eta, eta_variance = _filter_columns(
         columns,
         problem.variance,
         problem.sensitivity * problem.correlation_length_m,
         problem.range_m / problem.correlation_length_m,
         smooth,
     )
-    # What an error in each constant does to the answer: its own effect, less what eta took up in its place.
-    leverage = -eta[:, 1:]
-    for column, constant in enumerate(constants):
-        leverage[:, column] += constant.quantity
-    is_systematic = np.array([constant.systematic for constant in constants], float)
-    fitted, covariance, innovation, shift, spread, systematic = _fit_constants(
-        innovations, leverage, is_systematic, smooth
+    # What an error in each bias state does to the answer: its own effect, less what eta took up in its place.
+    answer_jacobian = -eta[:, 1:]
+    for column, state in enumerate(states):
+        answer_jacobian[:, column] += state.quantity
+    is_systematic = np.array([state.systematic for state in states], float)
+    fitted, covariance, innovation, correction, added_variance, systematic = _fit_biases(
+        innovations, answer_jacobian, is_systematic, smooth
     )
     return Solution(
-        eta[:, 0] + shift,
-        unresolved + np.maximum(spread - systematic, 0.0),
+        eta[:, 0] + correction,
+        eta_variance + np.maximum(added_variance - systematic, 0.0),
         systematic,
-        unresolved,
+        eta_variance,
         np.where(np.isnan(problem.residual) | (np.arange(gates) == 0), np.nan, innovation),
         fitted,
         covariance.diagonal(),
@@ -93,89 +93,112 @@ def solve(problem: Problem, smooth: bool = True) -> Solution:
 
 @compiled
 def _filter_columns(
-    columns: Floats, variance: Floats, strength: Floats, position: Floats, smooth: bool
+    columns: Floats, variance: Floats, depth_per_length: Floats, position: Floats, smooth: bool
 ) -> tuple[Floats, Floats, Floats]:
     """Normalised innovations and eta for each column, and eta's variance.
 
-    Lengths are in correlation lengths. The smoother is in Bryson and Frazier's form, which inverts nothing.
+    With x = (eta, d), a step of r correlation lengths, f = exp(-r) and a the mean `depth_per_length` over it:
+
+        F  = [f, 0; g, 1]                    g = a (1 - f)
+        W  = [1 - f^2, g (1 - f); g (1 - f), a^2 (2 r - 3 + 4 f - f^2)]
+        x- = F x                             P- = F P F' + W
+        nu = z - H x-                        S = H P- H' + R,  H = (0, 1)
+        x  = x- + K nu                       P = (I - K H) P-,  K = P- H' / S
+
+    The smoother is in Bryson and Frazier's form, which inverts nothing. From the top down, with the adjoint
+    l and its information N starting at 0:
+
+        xs = x + P l                         Ps = P - P N P
+        l  = F' (H' nu / S + (I - K H)' l)   N = F' (H' H / S + (I - K H)' N (I - K H)) F
     """
     gates, count = columns.shape
-    innovations, eta, unresolved = np.zeros((gates, count)), np.zeros((gates, count)), np.ones(gates)
-    steps = np.zeros((gates, 6))
+    innovations, eta, eta_variance = np.zeros((gates, count)), np.zeros((gates, count)), np.ones(gates)
+    kept = np.zeros((gates, 6))
     # Starting from the first measurement absorbs the energy ratio and all that lies below that gate.
-    depth = columns[0].copy()
+    d = columns[0].copy()
     p11, p12, p22 = 1.0, 0.0, variance[0]
     for k in range(1, gates):
         r = position[k] - position[k - 1]
-        lost = -math.expm1(-r)
-        f, a = 1 - lost, 0.5 * (strength[k] + strength[k - 1])
-        g = a * lost
-        p22 += g * (g * p11 + 2 * p12) + a * a * (2 * (r - lost) - lost * lost)
-        p12 = f * (g * p11 + p12) + g * lost
+        one_minus_f = -math.expm1(-r)
+        f, a = 1 - one_minus_f, 0.5 * (depth_per_length[k] + depth_per_length[k - 1])
+        g = a * one_minus_f
+        p22 += g * (g * p11 + 2 * p12) + a * a * (2 * (r - one_minus_f) - one_minus_f * one_minus_f)
+        p12 = f * (g * p11 + p12) + g * one_minus_f
         p11 = f * f * p11 + 1 - f * f
-        weight = 0.0 if math.isnan(columns[k, 0]) else 1 / (p22 + variance[k])
-        k1, k2 = p12 * weight, p22 * weight
+        inverse_s = 0.0 if math.isnan(columns[k, 0]) else 1 / (p22 + variance[k])
+        k1, k2 = p12 * inverse_s, p22 * inverse_s
         for c in range(count):
-            depth[c] += g * eta[k - 1, c]
-            surprise = columns[k, c] - depth[c] if weight else 0.0
-            innovations[k, c] = surprise * math.sqrt(weight)
-            eta[k, c] = f * eta[k - 1, c] + k1 * surprise
-            depth[c] += k2 * surprise
+            d[c] += g * eta[k - 1, c]
+            nu = columns[k, c] - d[c] if inverse_s else 0.0
+            innovations[k, c] = nu * math.sqrt(inverse_s)
+            eta[k, c] = f * eta[k - 1, c] + k1 * nu
+            d[c] += k2 * nu
         p11, p12, p22 = p11 - k1 * p12, p12 * (1 - k2), p22 * (1 - k2)
-        unresolved[k] = p11
-        steps[k, 0], steps[k, 1], steps[k, 2] = f, g, weight
-        steps[k, 3], steps[k, 4], steps[k, 5] = k1, k2, p12
+        eta_variance[k] = p11
+        kept[k, 0], kept[k, 1], kept[k, 2] = f, g, inverse_s
+        kept[k, 3], kept[k, 4], kept[k, 5] = k1, k2, p12
     if smooth:
-        pull = np.zeros((2, count))  # what the gates above say about (eta, d)
+        adjoint = np.zeros((2, count))  # what the gates above say about (eta, d)
         n11 = n12 = n22 = 0.0  # and its information
         for k in range(gates - 1, -1, -1):
-            f, g, weight = steps[k, 0], steps[k, 1], steps[k, 2]
-            k1, k2, p12, p11 = steps[k, 3], steps[k, 4], steps[k, 5], unresolved[k]
-            unresolved[k] -= p11 * p11 * n11 + 2 * p11 * p12 * n12 + p12 * p12 * n22
+            f, g, inverse_s = kept[k, 0], kept[k, 1], kept[k, 2]
+            k1, k2, p12, p11 = kept[k, 3], kept[k, 4], kept[k, 5], eta_variance[k]
+            eta_variance[k] -= p11 * p11 * n11 + 2 * p11 * p12 * n12 + p12 * p12 * n22
             for c in range(count):
-                eta[k, c] += p11 * pull[0, c] + p12 * pull[1, c]
-                pull[1, c] += innovations[k, c] * math.sqrt(weight) - k1 * pull[0, c] - k2 * pull[1, c]
-                pull[0, c] = f * pull[0, c] + g * pull[1, c]
-            n22 = weight + k1 * k1 * n11 - 2 * k1 * (1 - k2) * n12 + (1 - k2) ** 2 * n22
+                eta[k, c] += p11 * adjoint[0, c] + p12 * adjoint[1, c]
+                adjoint[1, c] += (
+                    innovations[k, c] * math.sqrt(inverse_s) - k1 * adjoint[0, c] - k2 * adjoint[1, c]
+                )
+                adjoint[0, c] = f * adjoint[0, c] + g * adjoint[1, c]
+            n22 = inverse_s + k1 * k1 * n11 - 2 * k1 * (1 - k2) * n12 + (1 - k2) ** 2 * n22
             n12 = (1 - k2) * n12 - k1 * n11
             n11, n12 = f * f * n11 + 2 * f * g * n12 + g * g * n22, f * n12 + g * n22
-    return innovations, eta, unresolved
+    return innovations, eta, eta_variance
 
 
 @compiled
-def _fit_constants(
-    innovations: Floats, leverage: Floats, is_systematic: Floats, smooth: bool
+def _fit_biases(
+    innovations: Floats, answer_jacobian: Floats, is_systematic: Floats, smooth: bool
 ) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats]:
     """Recursive least squares of the first column on the others.
 
-    Returns the constants, their covariance and what is left of each innovation; then, at each gate, the
-    constants' share of the answer, of its variance, and the part of that variance which the systematic ones
-    cause. These come from all gates if `smooth`, else from those up to that gate.
+    At each gate, with y the first column, h the others and j the row of `answer_jacobian`, from b = 0, P = I:
+
+        s = 1 + h' P h        b += P h (y - h' b) / s        P -= P h h' P / s
+
+    Returns b, P and (y - h' b) / sqrt(s); then, at each gate, the answer's correction j' b, its added
+    variance j' P j, and the sum of (P j)^2 over the systematic states, which is their part of that variance.
+    These come from all gates if `smooth`, else from those up to that gate.
     """
-    gates, count = leverage.shape
-    fitted, covariance, cross = np.zeros(count), np.eye(count), np.zeros(count)
-    left, shift, spread, systematic = np.zeros(gates), np.zeros(gates), np.zeros(gates), np.zeros(gates)
+    gates, count = answer_jacobian.shape
+    fitted, covariance, p_h = np.zeros(count), np.eye(count), np.zeros(count)
+    remaining, correction, added_variance, systematic = (
+        np.zeros(gates),
+        np.zeros(gates),
+        np.zeros(gates),
+        np.zeros(gates),
+    )
     for sweep in range(2 if smooth else 1):
         for k in range(gates):
             if sweep == 0:
-                surprise, total = innovations[k, 0], 1.0
+                nu, s = innovations[k, 0], 1.0
                 for i in range(count):
-                    cross[i] = 0.0
+                    p_h[i] = 0.0
                     for j in range(count):
-                        cross[i] += covariance[i, j] * innovations[k, j + 1]
-                    surprise -= innovations[k, i + 1] * fitted[i]
-                    total += innovations[k, i + 1] * cross[i]
-                left[k] = surprise / math.sqrt(total)
+                        p_h[i] += covariance[i, j] * innovations[k, j + 1]
+                    nu -= innovations[k, i + 1] * fitted[i]
+                    s += innovations[k, i + 1] * p_h[i]
+                remaining[k] = nu / math.sqrt(s)
                 for i in range(count):
-                    fitted[i] += cross[i] * surprise / total
+                    fitted[i] += p_h[i] * nu / s
                     for j in range(count):
-                        covariance[i, j] -= cross[i] * cross[j] / total
-            shift[k] = spread[k] = systematic[k] = 0.0
+                        covariance[i, j] -= p_h[i] * p_h[j] / s
+            correction[k] = added_variance[k] = systematic[k] = 0.0
             for i in range(count):
-                bias = 0.0  # of the answer, if constant i is really one sigma
+                response = 0.0  # of the answer, if state i is really one sigma
                 for j in range(count):
-                    bias += covariance[i, j] * leverage[k, j]
-                shift[k] += leverage[k, i] * fitted[i]
-                spread[k] += leverage[k, i] * bias
-                systematic[k] += is_systematic[i] * bias**2
-    return fitted, covariance, left, shift, spread, systematic
+                    response += covariance[i, j] * answer_jacobian[k, j]
+                correction[k] += answer_jacobian[k, i] * fitted[i]
+                added_variance[k] += answer_jacobian[k, i] * response
+                systematic[k] += is_systematic[i] * response**2
+    return fitted, covariance, remaining, correction, added_variance, systematic

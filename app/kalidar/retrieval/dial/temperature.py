@@ -10,16 +10,17 @@ from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
 from kalidar.retrieval.dial.measurement import Measurement
 from kalidar.retrieval.dial.method import DialRetrieval, to_estimate
-from kalidar.retrieval.dial.oxygen_model import LAPSE_HEIGHT_M, Expectation, has_humidity, prior_air
+from kalidar.retrieval.dial.oxygen_model import LAPSE_HEIGHT_M, ModelledAbsorption, has_humidity, prior_air
 from kalidar.retrieval.dial.oxygen_path import OxygenPath
-from kalidar.retrieval.dial.range_filter import Constant, Problem, Solution, solve
+from kalidar.retrieval.dial.range_filter import BiasState, Problem, Solution, solve
 from kalidar.retrieval.dial.settings import OxygenSettings, TemperatureSettings
 
 SettingsT = TypeVar("SettingsT", bound=OxygenSettings)
 
+# Linearising errs by 0.1 K at 5 K. Halving or doubling moves the RMSE by 0.3 % (benchmarks/dial_constants.py)
 _LINEAR_WITHIN_K = 2.5
 _LARGEST_SHIFT_K = 60.0  # no weather is further from the prior; a laser that left the line unseen is
-_ROUNDS = 5
+_ITERATIONS = 5
 _KELVIN_PER_ABSORPTION = 72.0  # T / B
 _LINE_STRENGTH_ERROR = 0.01
 
@@ -33,33 +34,36 @@ class OxygenTemperature(DialRetrieval[SettingsT]):
         self._prior_k = self.beam.air.temperature_k[: self.gates]
         # These two scale the absorption itself, so no data can tell them from temperature.
         assumed_water = 0.0 if has_humidity(self.beam) else prior_air(self.beam).water_fraction[: self.gates]
-        self._unseen_error_k = np.full(self.gates, _KELVIN_PER_ABSORPTION) * np.hypot(
+        self._strength_error_k = np.full(self.gates, _KELVIN_PER_ABSORPTION) * np.hypot(
             _LINE_STRENGTH_ERROR, assumed_water
         )
 
     @abstractmethod
     def _solve(self, problem: Problem) -> Solution: ...
 
-    def _pose(self, measurement: Measurement) -> Problem:
+    def _range_problem(self, measurement: Measurement) -> Problem:
         path = self._path
         return self._problem(measurement, path.expect(measurement, path.molecular_share(measurement)))
 
     def _retrieve(self, measurement: Measurement) -> Estimate:
         span, path = measurement.span, self._path
         share = path.molecular_share(measurement)
-        for _ in range(_ROUNDS):
+        for _ in range(_ITERATIONS):
             problem = self._problem(measurement, path.expect(measurement, share))
             solution = self._solve(problem)
             warming_k = self._mean_warming_k(solution, span)
-            shift_k = float(np.clip(warming_k, -_LARGEST_SHIFT_K, _LARGEST_SHIFT_K))
-            if abs(shift_k - path.shift_k) < _LINEAR_WITHIN_K or not self.settings.prior_offset:
+            linearisation_k = float(np.clip(warming_k, -_LARGEST_SHIFT_K, _LARGEST_SHIFT_K))
+            if (
+                abs(linearisation_k - path.linearisation_k) < _LINEAR_WITHIN_K
+                or not self.settings.prior_offset
+            ):
                 break
-            path.shift_k = shift_k
+            path.linearisation_k = linearisation_k
 
         estimate = to_estimate("temperature", self._prior_k[span], self.settings.spread, problem, solution)
         values = estimate.per_gate
         values["temperature_systematic"] = np.hypot(
-            values["temperature_systematic"], self._unseen_error_k[span]
+            values["temperature_systematic"], self._strength_error_k[span]
         )
         path.annotate(estimate, measurement, share)
         if abs(warming_k) > _LARGEST_SHIFT_K:
@@ -67,21 +71,23 @@ class OxygenTemperature(DialRetrieval[SettingsT]):
             values["temperature"][:] = values["temperature_error"][:] = np.nan
         return estimate
 
-    def _problem(self, measurement: Measurement, expected: Expectation) -> Problem:
-        settings, shift_k = self.settings, self._path.shift_k
+    def _problem(self, measurement: Measurement, expected: ModelledAbsorption) -> Problem:
+        settings, linearisation_k = self.settings, self._path.linearisation_k
         offset_k = settings.prior_offset
         offset = offset_k / (settings.spread * self._prior_k)
-        constants = [
-            Constant(offset_k * expected.per_kelvin, offset),
-            Constant(
+        bias_states = [
+            BiasState(offset_k * expected.per_kelvin, offset),
+            BiasState(
                 offset_k * expected.per_lapse, offset * self.beam.height_m[: self.gates] / LAPSE_HEIGHT_M
             ),
             *expected.systematics,
         ]
-        # The shift moves the point of linearisation, not the prior.
-        depth = expected.depth - shift_k * expected.per_kelvin
-        sensitivity = settings.spread * expected.slope * self._prior_k / (self._prior_k + shift_k)
-        return measurement.problem(self.beam, depth, sensitivity, settings.correlation_length, constants)
+        # This moves the point of linearisation, not the prior.
+        optical_depth = expected.optical_depth - linearisation_k * expected.per_kelvin
+        sensitivity = settings.spread * expected.slope * self._prior_k / (self._prior_k + linearisation_k)
+        return measurement.problem(
+            self.beam, optical_depth, sensitivity, settings.correlation_length, bias_states
+        )
 
     def _mean_warming_k(self, solution: Solution, span: slice) -> float:
         warming_k = self.settings.spread * self._prior_k[span] * solution.departure

@@ -7,7 +7,7 @@ from kalidar.model.signal import Signal
 from kalidar.model.state import Stateful
 from kalidar.retrieval.elastic.cadence import Cadence
 
-_OLDEST_STEPS = 30.0
+_OLDEST_STEPS = 30.0  # usual time steps; a seed dwells on one line for fewer
 
 
 class _HeldLine(Stateful):
@@ -35,7 +35,7 @@ class _HeldLine(Stateful):
         )
 
 
-class Turns(Stateful):
+class AlternatingLines(Stateful):
     carried = ("_on", "_off", "_pace")
 
     def __init__(self, reuse: bool) -> None:
