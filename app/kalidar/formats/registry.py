@@ -4,15 +4,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from kalidar.formats.ceilometer import cs135, ct25k, vaisala_cl
+from kalidar.formats.ceilometer import chm15k, cl61, cs135, ct25k, vaisala_cl
 from kalidar.formats.licel import binary as licel_binary
 from kalidar.formats.licel import text_export as licel_text
 from kalidar.formats.mpl import binary as mpl
-from kalidar.formats.netcdf import chm15k, cl61, pollyxt
-from kalidar.formats.netcdf.adapters import matcher, reader
 from kalidar.formats.options import ReadOptions
+from kalidar.formats.parsing.netcdf.adapters import matcher, reader
 from kalidar.formats.parsing.reading import UnknownFormat, naming, read_bytes
 from kalidar.formats.parsing.text import as_narrow_bytes, decode
+from kalidar.formats.pollyxt import level1 as pollyxt
 from kalidar.formats.sounding import wyoming
 from kalidar.formats.tables import signals
 from kalidar.model.source import Recording

@@ -1,1 +1,1 @@
-"""Logs of the serial messages that ceilometers send."""
+"""Ceilometers: logs of their serial messages, and the files that they write themselves."""

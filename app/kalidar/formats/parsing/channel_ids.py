@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-_TAKEN_IN_SESSIONS = ("time", "time_flags", "profile", "duration")
+from kalidar.model.channel_names import is_reserved_channel_name
 
 
 def distinct_ids(names: Iterable[str]) -> list[str]:
@@ -12,7 +12,7 @@ def distinct_ids(names: Iterable[str]) -> list[str]:
     for name in names:
         stem = candidate = re.sub(r"\W+", "_", name).strip("_") or "signal"
         repeat = 1
-        while candidate in ids or candidate in _TAKEN_IN_SESSIONS:
+        while candidate in ids or is_reserved_channel_name(candidate):
             repeat += 1
             candidate = f"{stem}_{repeat}"
         ids.append(candidate)

@@ -2,8 +2,8 @@
 
 import re
 
-from kalidar.formats.netcdf.assembly import assemble, range_axis_m, site_of
-from kalidar.formats.netcdf.container import Container
+from kalidar.formats.parsing.netcdf.assembly import assemble, range_axis_m, site_of
+from kalidar.formats.parsing.netcdf.container import Container
 from kalidar.model.setup import Channel, Mode, Setup
 from kalidar.model.source import Recording
 

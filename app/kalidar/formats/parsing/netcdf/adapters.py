@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from kalidar.formats.netcdf.container import Container, is_netcdf, open_container
 from kalidar.formats.options import ReadOptions
+from kalidar.formats.parsing.netcdf.container import Container, is_netcdf, open_container
 from kalidar.model.source import Recording
 
 

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from kalidar.formats.netcdf.assembly import assemble, range_axis_m, site_of, sky_columns
-from kalidar.formats.netcdf.container import Container
+from kalidar.formats.parsing.netcdf.assembly import assemble, range_axis_m, site_of, sky_columns
+from kalidar.formats.parsing.netcdf.container import Container
 from kalidar.model.flags import TraceFlag
 from kalidar.model.setup import Channel, Mode, Setup
 from kalidar.model.source import Recording

@@ -1,7 +1,7 @@
 """Vaisala CL61, and the backscatter files of the DA10, which share its layout."""
 
-from kalidar.formats.netcdf.assembly import assemble, range_axis_m, site_of, sky_columns
-from kalidar.formats.netcdf.container import Container
+from kalidar.formats.parsing.netcdf.assembly import assemble, range_axis_m, site_of, sky_columns
+from kalidar.formats.parsing.netcdf.container import Container
 from kalidar.model.setup import Channel, Mode, Setup
 from kalidar.model.source import Recording
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from kalidar.errors import InputError
-from kalidar.formats.netcdf.container import Container
 from kalidar.formats.parsing import limits, reported
+from kalidar.formats.parsing.netcdf.container import Container
 from kalidar.formats.parsing.siting import known_position, usual_zenith_deg
 from kalidar.formats.parsing.wording import skipped_remark
 from kalidar.model.arrays import Floats

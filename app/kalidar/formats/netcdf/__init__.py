@@ -1,1 +1,0 @@
-"""Instruments that write netCDF-3 or netCDF-4."""

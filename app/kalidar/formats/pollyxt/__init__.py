@@ -1,0 +1,1 @@
+"""PollyXT Raman and polarisation lidars."""
