@@ -16,6 +16,7 @@ MEASURED = {
     "backscatter": Quantity("Particle backscatter", "m-1 sr-1", "1/(Mm sr)", 1e6),
     "extinction": Quantity("Particle extinction", "m-1", "1/km", 1e3),
     "temperature": Quantity("Temperature", "K", "K"),
+    "mixing_ratio": Quantity("Mixing ratio", "mol mol-1", "ppb", 1e9),
     "number_density": Quantity("Number density", "m-3", "1/cm³", 1e-6),
     "intensity": Quantity("Photon intensity", "count", "counts"),
     "mean": Quantity("Mean photon count", "count", "counts"),
