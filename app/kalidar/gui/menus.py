@@ -3,7 +3,6 @@
 import math
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from PySide6.QtCore import QUrl
 from PySide6.QtGui import QDesktopServices
@@ -18,17 +17,15 @@ from kalidar.gui.theme import DARK, LIGHT, apply_theme
 from kalidar.gui.tools.menu import fill_tools_menu
 from kalidar.gui.widgets.actions import action, switch
 from kalidar.gui.widgets.dialogs import choose_file, choose_files, choose_folder, show_dialog
+from kalidar.gui.window_parts import WindowParts
 from kalidar.gui.workspace import Workspace
 from kalidar.station.file.station_file import DEMO
-
-if TYPE_CHECKING:
-    from kalidar.gui.window import MainWindow
 
 _ALL_TIME = (-math.inf, math.inf)
 
 
 class Menus:
-    def __init__(self, window: "MainWindow") -> None:
+    def __init__(self, window: WindowParts) -> None:
         self._window = window
         self._exporting = Exporting(window, window.tasks, window.banner)
         bar = window.menuBar()

@@ -16,7 +16,7 @@ from kalidar.simulation.receiver import Feed, Receiver
 from kalidar.simulation.sky import Sky
 from kalidar.station.file.config import StationConfig
 from kalidar.station.file.tables import ChannelTable, Line
-from kalidar.station.workers.layout import source_of
+from kalidar.station.workers.detector_setup import source_of
 from kalidar.station.workers.wavelength_lock import target_vacuum_nm
 from kalidar_instruments.catalogue import DEVICES
 from kalidar_instruments.emulation import wiring

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from kalidar.engine.batch.process import process
-from kalidar.engine.live import retriever
+from kalidar.engine.live import retrieval_thread
 from kalidar.engine.live.destination import Destination
 from kalidar.engine.live.engine import LiveEngine
 from kalidar.engine.live.listener import Listener
@@ -101,7 +101,7 @@ def test_replay_changes_the_settings_at_the_same_profile(tmp_path):
 
 def test_a_stuck_retrieval_delays_no_recording_and_its_queue_is_bounded(tmp_path, monkeypatch):
     released, step = threading.Event(), Chain.step
-    monkeypatch.setattr(retriever, "_MOST_WAITING_PROFILES", 5)
+    monkeypatch.setattr(retrieval_thread, "_MOST_WAITING_PROFILES", 5)
     monkeypatch.setattr(Chain, "step", lambda *arguments: released.wait(120) and step(*arguments))
     with running(Destination(tmp_path / "night.h5"), plan_of("adaptive")) as engine:
         save(engine, SETUP, ACROSS_THE_HOUR)

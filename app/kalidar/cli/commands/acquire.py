@@ -18,8 +18,9 @@ from kalidar.engine.live.listener import Listener
 from kalidar.errors import InputError
 from kalidar.model.event import Event, EventKind
 from kalidar.model.utc import utc_text
-from kalidar.station.controller import ConfirmationNeeded, Controller
+from kalidar.station.controller import Controller
 from kalidar.station.safety.end_signals import catching_end_signals
+from kalidar.station.safety.shutdown import ConfirmationNeeded
 from kalidar.station.state import Emission, StationState
 from kalidar.storage.recovery import recover
 from kalidar.storage.safe_files import JOURNAL_SUFFIX, beside, claiming

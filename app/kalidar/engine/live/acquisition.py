@@ -87,10 +87,10 @@ class Acquisition:
             stack.enter_context(_thread_errors_go_to(self._on_unhandled))
             helpers = stack.enter_context(ThreadPoolExecutor(2, "acquisition"))
             recovery = helpers.submit(self._recover)
-            attendance = helpers.submit(self._attend, begin or self._start_demo, recovery)
+            station = helpers.submit(self._run_station, begin or self._start_demo, recovery)
             stack.callback(self.end)
             self.engine.run(on_failure=self.end)
-            attendance.result()
+            station.result()
 
     def end(self) -> None:
         """Stop the laser now and make `run` return. It does not wait."""
@@ -112,7 +112,7 @@ class Acquisition:
         }
         self._use_plan(plan.model_copy(update={"corrections": plan.corrections | darkened}))
 
-    def _attend(self, begin: Callable[[Controller], None], recovery: Future[None]) -> None:
+    def _run_station(self, begin: Callable[[Controller], None], recovery: Future[None]) -> None:
         try:
             while self._is_connecting() and not self._ending.wait(_LOOK_EVERY_S):
                 pass

@@ -1,4 +1,4 @@
-"""The live engine: profiles in from a station; saved first, then retrieved and published."""
+"""The live engine: profiles in from a station; saved first, then retrieved and published (see `messages`)."""
 
 import logging
 import math
@@ -9,7 +9,6 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import groupby, islice
 from operator import itemgetter
 from pathlib import Path
@@ -17,11 +16,21 @@ from pathlib import Path
 from kalidar.engine.live.alarms import Alarm, AlarmBoard
 from kalidar.engine.live.clock_watch import ClockWatch
 from kalidar.engine.live.destination import Destination
-from kalidar.engine.live.finisher import Finisher
 from kalidar.engine.live.health import Health, ProductWatch
+from kalidar.engine.live.journal_converter import JournalConverter
 from kalidar.engine.live.listener import Listener
+from kalidar.engine.live.messages import (
+    FileEnded,
+    FileRetrieved,
+    PlanChanged,
+    ProfileArrived,
+    Retrieved,
+    StopRequested,
+    ToEngine,
+    ToRetrievals,
+)
 from kalidar.engine.live.recorder import Recorder
-from kalidar.engine.live.retriever import End, Retriever, Task
+from kalidar.engine.live.retrieval_thread import RetrievalThread
 from kalidar.engine.live.segment import Segment
 from kalidar.errors import StorageError
 from kalidar.model.estimate import Estimate
@@ -65,7 +74,7 @@ class LiveEngine:
         self.plan = plan
         self.setup: Setup | None = None
         self._listeners: list[Listener] = []
-        self._calls: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()  # for the engine's thread
+        self._inbox: queue.SimpleQueue[ToEngine] = queue.SimpleQueue()
         self._unsaved: deque[tuple[Setup, Profile]] = deque()
         self._ended: dict[Segment, float] = {}  # files that wait for their last results, and since when
         self._accepted = self._saved = self._lost = 0
@@ -75,9 +84,9 @@ class LiveEngine:
         self._clock = ClockWatch()
         self._alarms = AlarmBoard()
         self._products = ProductWatch(self.log)
-        self._retriever = Retriever(self._take_result, self._publish)
-        self._recorder = Recorder(destination, plan, self._hand_on, self.log)
-        self._finisher = Finisher(destination.folders, self.log)
+        self._retrievals = RetrievalThread(self._inbox.put, self._publish)
+        self._recorder = Recorder(destination, plan, self._to_retrievals, self.log)
+        self._converter = JournalConverter(destination.folders, self.log)
         for listener in listeners:
             self.add_listener(listener)
 
@@ -106,7 +115,7 @@ class LiveEngine:
         )
         if event.kind is EventKind.ALARM:
             self._alarms.post(event)
-        self._calls.put(partial(self._recorder.log, event))
+        self._inbox.put(event)
         self._tell(lambda listener: listener.on_event(event))
 
     def acknowledge(self, source: str) -> None:
@@ -116,7 +125,7 @@ class LiveEngine:
     def change_plan(self, plan: Plan) -> None:
         """In force from the next profile saved. Check it first with `pipeline.check_plan`."""
         self.plan = plan
-        self._calls.put(partial(self._change_plan, plan))
+        self._inbox.put(PlanChanged(plan))
         self._tell(lambda listener: listener.on_plan(plan))
         products = ", ".join(job.name for job in plan.jobs) or "none"
         self.log(Event(EventKind.SETTING, "processing", f"Settings changed; products: {products}"))
@@ -129,8 +138,8 @@ class LiveEngine:
             unsaved=self._accepted - self._saved,
             lost=self._lost,
             is_failing=self._recorder.is_failing,
-            lag_s=self._retriever.lag_s,
-            skipped=self._retriever.skipped,
+            lag_s=self._retrievals.lag_s,
+            skipped=self._retrievals.skipped,
             products=self._products.health(job.name for job in self.plan.jobs),
             alarms=self._alarms.standing(),
         )
@@ -138,19 +147,19 @@ class LiveEngine:
     @property
     def files(self) -> list[Path]:
         """The sessions finished so far."""
-        return list(self._finisher.files)
+        return list(self._converter.files)
 
     def stop(self, patience_s: float = 60.0) -> None:
         """Make `run` return once all is saved. The retrievals get this long to catch up."""
-        self._calls.put(partial(setattr, self, "_patience_s", patience_s))
+        self._inbox.put(StopRequested(patience_s))
 
     def run(self, on_failure: Callable[[], object] = lambda: None) -> None:
         """Raises StorageError at the end if a profile was lost or a file could not be finished.
 
         If the engine itself fails, `on_failure` is called before the slow work of closing the files.
         """
-        self._retriever.start()
-        self._finisher.start()
+        self._retrievals.start()
+        self._converter.start()
         self._tell(lambda listener: listener.on_started())
         try:
             while self._patience_s is None:
@@ -162,7 +171,7 @@ class LiveEngine:
             self._wind_down()
         if self._lost:
             raise StorageError(f"{self._lost} profiles were lost because no folder could be written")
-        if left := self._finisher.left_as_journals:
+        if left := self._converter.left_as_journals:
             raise StorageError(
                 f"{left[0]} could not be finished; make room, then run `kalidar recover` on it"
             )
@@ -170,14 +179,30 @@ class LiveEngine:
     def _work(self, wait_s: float) -> None:
         self._worked_at_s = time.monotonic()
         with suppress(queue.Empty):
-            self._calls.get(timeout=wait_s)()
-            for _ in range(self._calls.qsize()):
-                self._calls.get_nowait()()
+            self._handle(self._inbox.get(timeout=wait_s))
+            for _ in range(self._inbox.qsize()):
+                self._handle(self._inbox.get_nowait())
         self._save()
-        self._recorder.tend()
+        self._recorder.check_file_and_space()
         for segment, since_s in list(self._ended.items()):
             if time.monotonic() > since_s + _LONGEST_WAIT_FOR_RESULTS_S:
                 self._finish(segment)
+
+    def _handle(self, message: ToEngine) -> None:
+        match message:
+            case ProfileArrived(setup, profile):
+                self._unsaved.append((setup, profile))
+            case PlanChanged(plan):
+                self._save()  # those that came before it keep the earlier plan
+                self._recorder.change_plan(plan)
+            case Event():
+                self._recorder.log(message)
+            case Retrieved(segment, record):
+                self._store_result(segment, record)
+            case FileRetrieved(segment):
+                self._finish(segment)
+            case StopRequested(patience_s):
+                self._patience_s = patience_s
 
     def _accept(self, setup: Setup, profile: Profile) -> None:
         """On the station's thread, because a dead network share can block the engine's for minutes."""
@@ -192,7 +217,7 @@ class LiveEngine:
                 self.log(Event(EventKind.ALARM, "lost profiles", message))
         else:
             self._accepted += 1
-            self._calls.put(partial(self._unsaved.append, (setup, profile)))
+            self._inbox.put(ProfileArrived(setup, profile))
 
     def _save(self) -> None:
         attempts = len(self.destination.folders) + 1
@@ -205,14 +230,10 @@ class LiveEngine:
                 self._saved += 1
                 self._tell(lambda listener: listener.on_saved(self._saved))
 
-    def _change_plan(self, plan: Plan) -> None:
-        self._save()
-        self._recorder.change_plan(plan)
-
     def _wind_down(self) -> None:
         try:
             self._work(wait_s=0)
-            self._retriever.close(self._patience_s or 0.0)
+            self._retrievals.close(self._patience_s or 0.0)
             self._work(wait_s=0)
             self._lost += len(self._unsaved)
             self._accepted -= len(self._unsaved)
@@ -220,18 +241,16 @@ class LiveEngine:
             self._recorder.end_file()
             for segment in list(self._ended):
                 self._finish(segment)
-            self._finisher.close()
+            self._converter.close()
             self._tell(lambda listener: listener.on_stopped())
 
-    def _hand_on(self, task: Task) -> None:
-        if isinstance(task, End):
+    def _to_retrievals(self, task: ToRetrievals) -> None:
+        if isinstance(task, FileEnded):
             self._ended[task.segment] = time.monotonic()
-        self._retriever.add(task)
+        self._retrievals.add(task)
 
-    def _store_result(self, segment: Segment, record: Record | None) -> None:
-        if record is None:
-            self._finish(segment)
-        elif segment is self._recorder.segment or segment in self._ended:
+    def _store_result(self, segment: Segment, record: Record) -> None:
+        if segment is self._recorder.segment or segment in self._ended:
             # Products can be made again from the raw data, so they are not worth a sync or an alarm.
             try:
                 segment.journal.append([record], durable=False)
@@ -240,13 +259,10 @@ class LiveEngine:
 
     def _finish(self, segment: Segment) -> None:
         if self._ended.pop(segment, None) is not None:
-            self._finisher.add(segment)
-
-    def _take_result(self, segment: Segment, record: Record | None) -> None:
-        self._calls.put(partial(self._store_result, segment, record))
+            self._converter.add(segment)
 
     def _publish(self, profile: Profile, estimates: dict[str, Estimate]) -> None:
-        self._products.observe(estimates, self._retriever.skipped)
+        self._products.observe(estimates, self._retrievals.skipped)
         self._tell(lambda listener: listener.on_estimates(profile, estimates))
 
     def _tell(self, call: Callable[[Listener], None]) -> None:

@@ -9,7 +9,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from kalidar.engine.live.destination import Destination, free_bytes
-from kalidar.engine.live.retriever import Begin, End, Task, Work
+from kalidar.engine.live.messages import (
+    FileEnded,
+    FileOpened,
+    PlanChanged,
+    ProfileSaved,
+    ToRetrievals,
+)
 from kalidar.engine.live.segment import Segment
 from kalidar.errors import StorageError
 from kalidar.model.event import Event, EventKind
@@ -34,11 +40,11 @@ class Recorder:
         self,
         destination: Destination,
         plan: Plan,
-        hand_on: Callable[[Task], None],
+        to_retrievals: Callable[[ToRetrievals], None],
         report: Callable[[Event], None],
     ) -> None:
         self._destination, self._plan = destination, plan
-        self._hand_on, self._report = hand_on, report
+        self._to_retrievals, self._report = to_retrievals, report
         self._events: deque[Event] = deque(maxlen=_MOST_UNWRITTEN_EVENTS)  # those with no file to go to yet
         self._period_s = (-math.inf, math.inf)
         self._period_ends_s = math.inf  # on the monotonic clock
@@ -65,7 +71,7 @@ class Recorder:
             return 0
         segment.rows += count
         for raw in rows:
-            self._hand_on(Work(segment, raw.row, raw.profile))
+            self._to_retrievals(ProfileSaved(segment, raw.row, raw.profile))
         remaining_s = self._period_s[1] - rows[-1].profile.time_s
         self._period_ends_s = time.monotonic() + (remaining_s if remaining_s >= 0 else math.inf)
         self.is_failing = False
@@ -81,9 +87,9 @@ class Recorder:
         self._plan = plan
         if self._append([PlanChange(plan)], durable=False):
             self._remember_products()
-        self._hand_on(plan)
+        self._to_retrievals(PlanChanged(plan))
 
-    def tend(self) -> None:
+    def check_file_and_space(self) -> None:
         """Call it now and then, also when no profile comes."""
         now_s = time.monotonic()
         if self.segment and now_s > self._period_ends_s + _IDLE_GRACE_S:
@@ -95,7 +101,7 @@ class Recorder:
 
     def end_file(self) -> None:
         if self.segment:
-            self._hand_on(End(self.segment))
+            self._to_retrievals(FileEnded(self.segment))
             self.segment = None
 
     def _in_period(self, profile: Profile) -> bool:
@@ -144,7 +150,7 @@ class Recorder:
             self._period_s = self._destination.period(time_s)
             self._products = {}
             self._remember_products()
-            self._hand_on(Begin(self.segment, self._plan))
+            self._to_retrievals(FileOpened(self.segment, self._plan))
             if folder != folders[0]:
                 message = f"{folders[0]} cannot be written; recording goes on in {self.segment.path}"
                 self._report(Event(EventKind.ALARM, "disk", message))

@@ -72,7 +72,7 @@ def request(
     confirmed: bool = False,
 ) -> None:
     """The controller alone judges what could make light; the operator is asked when it says so."""
-    from kalidar.station.controller import ConfirmationNeeded
+    from kalidar.station.safety.shutdown import ConfirmationNeeded
 
     try:
         do(confirmed)

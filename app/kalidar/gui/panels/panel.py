@@ -15,7 +15,7 @@ from kalidar.gui.theme import Tone
 from kalidar.gui.widgets.actions import button
 from kalidar.gui.widgets.fold import Fold
 from kalidar.gui.widgets.labels import tooltip
-from kalidar.station.file.draft import Draft
+from kalidar.station.file.editing import EditedStationFile
 from kalidar.station.file.hardware_rules import DEVICE_TITLES
 from kalidar.station.state import DeviceState, Link, StationState
 
@@ -122,9 +122,9 @@ class Panel(QWidget):
         """The file is read afresh, so that what was changed in it meanwhile stays."""
         assert self.acquisition.path
         config = self.controller.config
-        draft = Draft.open(self.acquisition.path)
-        draft.take_changes(config.model_copy(update=self._kept).values(), config.values())
-        draft.save(self.acquisition.path)
+        edited = EditedStationFile.open(self.acquisition.path)
+        edited.take_changes(config.model_copy(update=self._kept).values(), config.values())
+        edited.save(self.acquisition.path)
         self._kept = self._tables()
 
 

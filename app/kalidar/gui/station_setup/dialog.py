@@ -25,14 +25,14 @@ from kalidar.gui.theme import Tone
 from kalidar.gui.widgets.actions import button
 from kalidar.gui.widgets.dialogs import choose_output, confirm, fit_to_screen
 from kalidar.gui.widgets.labels import plain_label
-from kalidar.station.file.draft import Draft
+from kalidar.station.file.editing import EditedStationFile
 from kalidar.station.file.station_file import DEMO
 
 _FIRST_EXAMPLE = "elastic-licel"
 
 
 class SetupDialog(QDialog):
-    """The draft's text is the truth. Forms are written into it when it is shown or saved."""
+    """The edited text is the truth. Forms are written into it when it is shown or saved."""
 
     run_requested = Signal(Path)
 
@@ -41,7 +41,7 @@ class SetupDialog(QDialog):
         super().__init__(parent)
         self.setWindowTitle(f"Set up {path.name}" if path else "Set up a new station")
         self._path = path
-        self._draft = Draft("")
+        self._edited = EditedStationFile("")
         self._kept_text = ""
         self._in_forms: dict[str, Any] = {}
         self.pages: Pages | None = None
@@ -57,15 +57,15 @@ class SetupDialog(QDialog):
         self._lay_out()
         self.tabs.currentChanged.connect(lambda: self._attempt(self._follow_tab))
         if path:
-            self._attempt(lambda: self._load(Draft.open(path)))
+            self._attempt(lambda: self._load(EditedStationFile.open(path)))
         else:
             self._offer_examples()
         fit_to_screen(self, 680, 760)
 
     def save_as(self, path: Path) -> bool:
-        if not self._attempt(self._collect, lambda: self._draft.save(path)):
+        if not self._attempt(self._collect, lambda: self._edited.save(path)):
             return False
-        self._path, self._kept_text = path, self._draft.text
+        self._path, self._kept_text = path, self._edited.text
         self.examples.setEnabled(False)
         self.note.display(good(f"Saved as {path}"))
         return True
@@ -95,21 +95,21 @@ class SetupDialog(QDialog):
     def _offer_examples(self) -> None:
         for path in sorted(resource("stations").glob("*.toml"), key=lambda path: path.stem != _FIRST_EXAMPLE):
             if path.stem != DEMO:
-                self.examples.addItem(Draft.open(path).config().name, path)
+                self.examples.addItem(EditedStationFile.open(path).config().name, path)
         self.examples.activated.connect(lambda: self._once_changes_may_go(self._load_example))
         self._load_example()
 
     def _load_example(self) -> None:
-        self._load(Draft.open(self.examples.currentData()))
+        self._load(EditedStationFile.open(self.examples.currentData()))
 
-    def _load(self, draft: Draft) -> None:
-        self._draft, self._kept_text = draft, draft.text
-        self.text.setPlainText(draft.text)
+    def _load(self, edited: EditedStationFile) -> None:
+        self._edited, self._kept_text = edited, edited.text
+        self.text.setPlainText(edited.text)
         self._fill_forms()
         self.tabs.setCurrentIndex(0)
 
     def _fill_forms(self) -> None:
-        pages = Pages(self._draft.config(), self.tasks)
+        pages = Pages(self._edited.config(), self.tasks)
         index = self.tabs.currentIndex() if self.pages else 0
         self.tasks.close_down()
         self.tabs.blockSignals(True)
@@ -123,23 +123,23 @@ class SetupDialog(QDialog):
         self.pages, self._in_forms = pages, pages.values()
 
     def _follow_tab(self) -> None:
-        if self.tabs.currentWidget() is self.text or self.text.toPlainText() != self._draft.text:
+        if self.tabs.currentWidget() is self.text or self.text.toPlainText() != self._edited.text:
             self._collect()
 
     def _collect(self) -> None:
         """Take in whichever was edited, the text or the forms, and bring the other up to date."""
-        if (text := self.text.toPlainText()) != self._draft.text:
-            before, self._draft.text = self._draft.text, text
+        if (text := self.text.toPlainText()) != self._edited.text:
+            before, self._edited.text = self._edited.text, text
             try:
                 self._fill_forms()
             except KalidarError:
-                self._draft.text = before
+                self._edited.text = before
                 self.tabs.setCurrentWidget(self.text)
                 raise
         elif self.pages and (values := self.pages.values()) != self._in_forms:
-            self._draft.take_changes(self._in_forms, values)
+            self._edited.take_changes(self._in_forms, values)
             self._in_forms = values
-            self.text.setPlainText(self._draft.text)
+            self.text.setPlainText(self._edited.text)
 
     def _save(self, then: Callable[[Path], object]) -> None:
         def save(path: Path) -> None:
@@ -148,7 +148,7 @@ class SetupDialog(QDialog):
 
         if self._path:
             save(self._path)
-        elif self._attempt(self._collect, lambda: self._draft.config()):
+        elif self._attempt(self._collect, lambda: self._edited.config()):
             choose_output(self, "Save the station", "station.toml", save)
 
     def _run(self, path: Path) -> None:
@@ -157,7 +157,7 @@ class SetupDialog(QDialog):
 
     def _once_changes_may_go(self, then: Callable[[], object]) -> None:
         is_sound = self._attempt(self._collect)
-        if is_sound and self._draft.text == self._kept_text:
+        if is_sound and self._edited.text == self._kept_text:
             then()
         else:
             confirm(self, "Your changes to the station are not saved.", "Discard them", then)

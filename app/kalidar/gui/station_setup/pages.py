@@ -9,7 +9,8 @@ from kalidar.gui.task import TaskBar
 from kalidar.gui.widgets.actions import button
 from kalidar.gui.widgets.dialogs import scrolling
 from kalidar.gui.widgets.labels import plain_label
-from kalidar.station.file.config import DEVICE_NAMES, StationConfig
+from kalidar.station.file.config import StationConfig
+from kalidar.station.file.contents import DEVICE_NAMES
 from kalidar.station.file.tables import ChannelTable, InputTable
 
 _ALWAYS_OFFERED_INPUTS = (0, 1)

@@ -3,41 +3,21 @@
 from collections.abc import Iterable, Mapping
 from itertools import chain
 from pathlib import Path
-from typing import Any, Literal, Self, get_args
+from typing import Any, Self, get_args
 
 import pydantic
 
 from kalidar.errors import InputError
-from kalidar.model.settings import setting, unknown_key_message
-from kalidar.model.setup import Site
+from kalidar.model.settings import unknown_key_message
 from kalidar.station.file import tables
 from kalidar.station.file.consistency import consistency_problems
-from kalidar.station.file.hardware_rules import ROLES, hardware_problems
+from kalidar.station.file.contents import StationTables
+from kalidar.station.file.hardware_rules import hardware_problems
 
 FORMAT_VERSION = 1
-DEVICE_NAMES = tuple(ROLES)
 
 
-class StationConfig(tables.Table):
-    format_version: Literal[1]
-    name: tables.Text = setting("Lidar", "Shown in the window and stored in each session")
-    site: tables.SiteTable = tables.SiteTable()
-    laser: tables.LaserTable | None = None
-    seed: tables.SeedTable | None = None
-    wavemeter: tables.DeviceTable | None = None
-    off_seed: tables.SeedTable | None = None
-    off_wavemeter: tables.DeviceTable | None = None
-    wavelength: tables.WavelengthTable | None = None
-    detector: tables.DetectorTable | None = None
-    high_voltage: tables.DeviceTable | None = None
-    ceilometer: tables.CeilometerTable | None = None
-    inputs: dict[int, tables.InputTable] = pydantic.Field(default_factory=dict)
-    channels: dict[str, tables.ChannelTable] = pydantic.Field(default_factory=dict)
-    limits: tables.LimitsTable = tables.LimitsTable()
-    retrievals: dict[str, tables.RetrievalTable] = pydantic.Field(default_factory=dict)
-    recording: tables.RecordingTable = tables.RecordingTable()
-    schedule: tuple[tables.WindowTable, ...] = ()
-
+class StationConfig(StationTables):
     _folder: Path = Path()
     _text: str = ""
 
@@ -76,28 +56,6 @@ class StationConfig(tables.Table):
     def folder(self) -> Path:
         """Where its relative paths start."""
         return self._folder
-
-    @property
-    def devices(self) -> dict[str, tables.DeviceTable]:
-        return {name: table for name in DEVICE_NAMES if (table := getattr(self, name))}
-
-    @property
-    def location(self) -> Site:
-        site = self.site
-        return Site(self.name, site.altitude, site.zenith, site.latitude, site.longitude)
-
-    @property
-    def dwells(self) -> bool:
-        """Whether one seed serves both lines, in turn."""
-        return bool(self.seed and not self.off_seed and self.wavelength and self.wavelength.off_nm)
-
-    @property
-    def voltages(self) -> dict[int, float]:
-        """Photomultiplier voltages by input, which is also the supply's output."""
-        return {number: table.voltage for number, table in self.inputs.items() if table.voltage is not None}
-
-    def input(self, number: int) -> tables.InputTable:
-        return self.inputs.get(number, tables.InputTable())
 
     def path(self, text: str | None) -> Path | None:
         """A file or folder that the station file names."""

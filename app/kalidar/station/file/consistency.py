@@ -2,10 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    from kalidar.station.file.config import StationConfig
+from kalidar.station.file.contents import StationTables
 
 _STORABLE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
 _NEEDS = (
@@ -21,12 +19,12 @@ _NEEDS = (
 )
 
 
-def consistency_problems(config: "StationConfig") -> Iterator[str]:
+def consistency_problems(config: StationTables) -> Iterator[str]:
     for rule in (_devices, _names, _channels, _dial, _limits):
         yield from rule(config)
 
 
-def _devices(config: "StationConfig") -> Iterator[str]:
+def _devices(config: StationTables) -> Iterator[str]:
     if bool(config.detector) == bool(config.ceilometer):
         yield "a station has either a [detector] or a [ceilometer] table"
     for table, needed in _NEEDS:
@@ -39,7 +37,7 @@ def _devices(config: "StationConfig") -> Iterator[str]:
             yield f"{name}.port = {device.port!r}: {first} has that port; each device needs its own"
 
 
-def _names(config: "StationConfig") -> Iterator[str]:
+def _names(config: StationTables) -> Iterator[str]:
     for table, names in (("channels", config.channels), ("retrievals", config.retrievals)):
         for name in names:
             if not _STORABLE_NAME.fullmatch(name) or name in ("time", "time_flags", "profile"):
@@ -48,7 +46,7 @@ def _names(config: "StationConfig") -> Iterator[str]:
                 yield f"{table}.{name}: names should differ by more than letter case"
 
 
-def _channels(config: "StationConfig") -> Iterator[str]:
+def _channels(config: StationTables) -> Iterator[str]:
     sources: dict[tuple[object, ...], str] = {}
     for name, channel in config.channels.items():
         if channel.wavelength_nm is None and not (channel.role and config.wavelength):
@@ -63,7 +61,7 @@ def _channels(config: "StationConfig") -> Iterator[str]:
             yield f"inputs.{number}: no channel has this input; they use {', '.join(map(str, used))}"
 
 
-def _dial(config: "StationConfig") -> Iterator[str]:
+def _dial(config: StationTables) -> Iterator[str]:
     roles = {channel.role for channel in config.channels.values()} - {None}
     if len(roles) == 1:
         yield 'channels: DIAL needs a channel with role = "on" and one with role = "off"'
@@ -76,7 +74,7 @@ def _dial(config: "StationConfig") -> Iterator[str]:
             yield f"channels.{name}.memory: one seed measures both lines in memory A; B needs an [off_seed]"
 
 
-def _limits(config: "StationConfig") -> Iterator[str]:
+def _limits(config: StationTables) -> Iterator[str]:
     limits = config.limits
     if config.high_voltage and not config.voltages:
         yield "[high_voltage] needs a voltage in an [inputs.N] table"

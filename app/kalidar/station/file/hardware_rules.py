@@ -1,25 +1,12 @@
 """Whether a station file asks of each device only what its driver can do."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from kalidar.station.file.contents import ROLES, StationTables
 from kalidar_instruments import roles
 from kalidar_instruments.catalogue import DEVICES
 
-if TYPE_CHECKING:
-    from kalidar.station.file.config import StationConfig
-
-# A device is known by the name of its table. Alone, `seed` serves both lines in turn.
-ROLES: dict[str, type[roles.Device]] = {
-    "laser": roles.PulsedLaser,
-    "seed": roles.Seed,
-    "wavemeter": roles.Wavemeter,
-    "off_seed": roles.Seed,
-    "off_wavemeter": roles.Wavemeter,
-    "detector": roles.Detector,
-    "high_voltage": roles.HighVoltage,
-    "ceilometer": roles.Ceilometer,
-}
 DEVICE_TITLES = {name: name.replace("off_", "off-line ").replace("_", " ").capitalize() for name in ROLES}
 
 
@@ -27,7 +14,7 @@ def drivers_for(device_name: str) -> list[str]:
     return [name for name, kind in DEVICES.items() if issubclass(kind.driver, ROLES[device_name])]
 
 
-def hardware_problems(config: "StationConfig") -> Iterator[str]:
+def hardware_problems(config: StationTables) -> Iterator[str]:
     for name, table in config.devices.items():
         if table.driver not in drivers_for(name):
             yield f"{name}.driver = {table.driver!r}: should be {' or '.join(drivers_for(name))}"
@@ -44,7 +31,7 @@ def hardware_problems(config: "StationConfig") -> Iterator[str]:
         yield from _voltage_problems(config, drivers.get("high_voltage", drivers["detector"]))
 
 
-def _detector_problems(config: "StationConfig", can: roles.DetectorCapabilities) -> Iterator[str]:
+def _detector_problems(config: StationTables, can: roles.DetectorCapabilities) -> Iterator[str]:
     assert config.detector
     yield from _outside("detector.shots", config.detector.shots, can.shots)
     yield from _outside("detector.gates", config.detector.gates, roles.Span(16, can.max_gates, 1))
@@ -64,7 +51,7 @@ def _detector_problems(config: "StationConfig", can: roles.DetectorCapabilities)
         yield from _outside(f"inputs.{number}.discriminator_mv", table.discriminator_mv, can.discriminator)
 
 
-def _voltage_problems(config: "StationConfig", supply: type) -> Iterator[str]:
+def _voltage_problems(config: StationTables, supply: type) -> Iterator[str]:
     for number in config.voltages:
         if not issubclass(supply, roles.HighVoltage):
             yield f"inputs.{number}.voltage needs a [high_voltage] table; this detector has no supply"

@@ -37,11 +37,11 @@ def station_text(config: StationConfig) -> str:
 
 def save_station(config: StationConfig, path: Path) -> None:
     """Replace the file in one step, so that a failure leaves the old one."""
-    draft = path.with_name(f"{path.name}.new")
+    temporary = path.with_name(f"{path.name}.new")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        draft.write_text(station_text(config), encoding="utf-8")
-        draft.replace(path)
+        temporary.write_text(station_text(config), encoding="utf-8")
+        temporary.replace(path)
     except OSError as error:
         raise StorageError(f"{path}: cannot be saved: {error.strerror}") from None
 

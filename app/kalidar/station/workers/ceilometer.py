@@ -10,7 +10,7 @@ from kalidar.model.flags import TraceFlag
 from kalidar.model.profile import Profile
 from kalidar.station.state import Activity
 from kalidar.station.workers.measuring import MeasuringWorker, ProfileSink
-from kalidar.station.workers.worker import Shared
+from kalidar.station.workers.worker import StationContext
 from kalidar_instruments.cl31.message import DamagedMessage
 from kalidar_instruments.errors import BadReply, NoReply, Refused
 from kalidar_instruments.roles import Ceilometer
@@ -22,10 +22,10 @@ _DAMAGED_IN_A_ROW = 3
 
 
 class CeilometerWorker(MeasuringWorker[Ceilometer]):
-    def __init__(self, shared: Shared, sink: ProfileSink, interval_s: float | None) -> None:
-        assert shared.config.ceilometer
-        poll_s = shared.config.ceilometer.poll_interval
-        super().__init__("ceilometer", shared, sink, interval_s or (poll_s and poll_s / shared.speed))
+    def __init__(self, context: StationContext, sink: ProfileSink, interval_s: float | None) -> None:
+        assert context.config.ceilometer
+        poll_s = context.config.ceilometer.poll_interval
+        super().__init__("ceilometer", context, sink, interval_s or (poll_s and poll_s / context.speed))
         self._layout: Layout | None = None
         self._next_poll_s = self._heard_at_s = 0.0
         self._gaps_s: list[float] = []
@@ -69,7 +69,7 @@ class CeilometerWorker(MeasuringWorker[Ceilometer]):
 
     def _longest_silence_s(self) -> float:
         """The instrument does not say how often it sends, so that is learnt from its messages."""
-        usual_s = max(self._gaps_s) if len(self._gaps_s) > 1 else _LONGEST_INTERVAL_S / self._shared.speed
+        usual_s = max(self._gaps_s) if len(self._gaps_s) > 1 else _LONGEST_INTERVAL_S / self._context.speed
         return _MISSED_MESSAGES * usual_s + 2.0
 
     def _record(self, message: bytes) -> None:

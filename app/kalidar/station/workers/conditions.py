@@ -40,7 +40,7 @@ class Conditions:
             return Activity.WAITING_FOR_LOCK
         return None
 
-    def verdict(self, channel: ChannelTable, start_s: float) -> tuple[float, int]:
+    def wavelength_and_flags(self, channel: ChannelTable, start_s: float) -> tuple[float, int]:
         """The measured wavelength and the flags of a trace taken from a monotonic time until now."""
         flags = self._laser_flags(start_s) | self._voltage_flags(channel.input)
         if not channel.role or channel.role not in self.seeds:

@@ -18,10 +18,10 @@ from kalidar.station.safety.signal_watch import SignalWatch, channel_health
 from kalidar.station.state import Activity, ChannelHealth, DetectorView
 from kalidar.station.workers.conditions import Conditions
 from kalidar.station.workers.connections import detector_capabilities
+from kalidar.station.workers.detector_setup import channels_in, detector_settings, session_channel, source_of
 from kalidar.station.workers.exposure import Exposure, as_profile
-from kalidar.station.workers.layout import channels_in, detector_settings, session_channel, source_of
 from kalidar.station.workers.measuring import MeasuringWorker, ProfileSink
-from kalidar.station.workers.worker import Shared
+from kalidar.station.workers.worker import StationContext
 from kalidar_instruments.roles import Detector, DetectorSettings, HighVoltage
 
 _WAITING_S = 0.03
@@ -31,13 +31,13 @@ _NO_TRIGGER_S = 5.0
 
 class DetectorWorker(MeasuringWorker[Detector]):
     def __init__(
-        self, shared: Shared, sink: ProfileSink, interval_s: float | None, conditions: Conditions
+        self, context: StationContext, sink: ProfileSink, interval_s: float | None, conditions: Conditions
     ) -> None:
-        super().__init__("detector", shared, sink, interval_s)
+        super().__init__("detector", context, sink, interval_s)
         self._conditions = conditions
-        self._first_config = shared.config  # a retuned seed is still the same channel
-        self._capabilities = detector_capabilities(shared.config)
-        self._modes = tuple(sorted({str(channel.mode) for channel in shared.config.channels.values()}))
+        self._first_config = context.config  # a retuned seed is still the same channel
+        self._capabilities = detector_capabilities(context.config)
+        self._modes = tuple(sorted({str(channel.mode) for channel in context.config.channels.values()}))
         self._sent: DetectorSettings | None = None
         self._in_force: DetectorSettings | None = None
         self._exposure: Exposure | None = None
@@ -94,22 +94,22 @@ class DetectorWorker(MeasuringWorker[Detector]):
         if self._exposure and not self._ending:
             self._report(EventKind.FAULT, "the profile in hand was dropped")
         self._abandon()
-        if not self._shared.config.high_voltage:
+        if not self._context.config.high_voltage:
             self._conditions.voltages.forget()
 
     @property
     def has_to_switch_off(self) -> bool:
-        return not self._shared.config.high_voltage and self._conditions.voltages.has_to_switch_off
+        return not self._context.config.high_voltage and self._conditions.voltages.has_to_switch_off
 
     def _switch_off(self, device: Detector) -> None:
         if supply := self._own_supply(device):
             self._conditions.voltages.work(supply)
 
     def _own_supply(self, device: Detector) -> HighVoltage | None:
-        return device if isinstance(device, HighVoltage) and not self._shared.config.high_voltage else None
+        return device if isinstance(device, HighVoltage) and not self._context.config.high_voltage else None
 
     def _configure(self, device: Detector) -> None:
-        config = self._shared.config
+        config = self._context.config
         channels = channels_in(config, self._modes)
         wanted = detector_settings(config, channels)
         if wanted != self._sent:
@@ -152,7 +152,7 @@ class DetectorWorker(MeasuringWorker[Detector]):
 
     def _line(self) -> Line | None:
         """Where a seed that dwells has to be for the exposure in hand."""
-        if not self._shared.config.dwells:
+        if not self._context.config.dwells:
             return None
         return "off" if self._finished else "on"
 
@@ -189,7 +189,7 @@ class DetectorWorker(MeasuringWorker[Detector]):
         exposure.traces = self._read(device, exposure, TraceFlag.NO_EMISSION if dark_wanted else 0)
         self._exposure = None
         self._finished.append(exposure)
-        if self._shared.config.dwells and len(self._finished) == 1:
+        if self._context.config.dwells and len(self._finished) == 1:
             return
         profile, self._finished = as_profile(self._finished, self._conditions.housekeeping()), []
         self._deliver(profile)
@@ -201,13 +201,16 @@ class DetectorWorker(MeasuringWorker[Detector]):
 
     def _read(self, device: Detector, exposure: Exposure, own_flags: int) -> dict[str, Trace]:
         assert self._setup
-        tables, line = self._shared.config.channels, self._line()
+        tables, line = self._context.config.channels, self._line()
         channels = [c for c in self._setup.channels if not (line and c.role) or c.role == line]
         # Judged before the transfer, during which the laser may stop without harm to this profile.
-        verdicts = [self._conditions.verdict(tables[channel.id], exposure.start_s) for channel in channels]
+        judged = [
+            self._conditions.wavelength_and_flags(tables[channel.id], exposure.start_s)
+            for channel in channels
+        ]
         fetched = {(raw.input, raw.mode, raw.memory): raw for raw in device.read_profile()}
         traces = {}
-        for channel, (wavelength_nm, flags) in zip(channels, verdicts, strict=True):
+        for channel, (wavelength_nm, flags) in zip(channels, judged, strict=True):
             if raw := fetched.get(source_of(tables[channel.id])):
                 flags |= TraceFlag.CLIPPED if raw.clipped.any() else 0
                 flags |= 0 if np.isfinite(raw.signal).all() else TraceFlag.DAMAGED
@@ -216,14 +219,14 @@ class DetectorWorker(MeasuringWorker[Detector]):
 
     def _inspect(self, profile: Profile) -> None:
         assert self._setup
-        limit_mhz, health = self._shared.config.limits.count_rate_mhz, {}
+        limit_mhz, health = self._context.config.limits.count_rate_mhz, {}
         for channel in self._setup.channels:
             trace = profile.traces.get(channel.id)
             health[channel.id] = (
                 channel_health(channel, trace, limit_mhz) if trace else ChannelHealth(signal_lost=True)
             )
             for advice in self._watch.alarms(channel.id, health[channel.id]):
-                self._shared.report(EventKind.ALARM, channel.id, advice)
+                self._context.report(EventKind.ALARM, channel.id, advice)
         self._health = health
 
     def _finish_dark(self) -> None:

@@ -1,4 +1,4 @@
-"""The pulsed laser's worker, and the safety rules that belong to it."""
+"""The pulsed laser's worker. What its readings mean for safety is decided in `safety.laser_rules`."""
 
 import threading
 import time
@@ -6,8 +6,9 @@ from dataclasses import asdict, replace
 
 from kalidar.errors import InputError
 from kalidar.model.event import EventKind
+from kalidar.station.safety.laser_rules import cause_for_shutdown, exceeded_limit
 from kalidar.station.state import LaserView, Switches
-from kalidar.station.workers.worker import Shared, Worker
+from kalidar.station.workers.worker import StationContext, Worker
 from kalidar_instruments.errors import Refused
 from kalidar_instruments.roles import LaserState, LaserStatus, PulsedLaser
 
@@ -23,13 +24,13 @@ class LaserWorker(Worker[PulsedLaser]):
 
     LONGEST_RETRY_S = 2.0  # it may be firing
 
-    def __init__(self, shared: Shared) -> None:
-        super().__init__("laser", shared)
+    def __init__(self, context: StationContext) -> None:
+        super().__init__("laser", context)
         self.beam_since_s: float | None = None  # monotonic; None unless known to have fired ever since
         self._lock = threading.Lock()
         self._requested = Switches()
         self._requested_at_s = 0.0
-        self._seen = Switches()
+        self._actual = Switches()
         self._stops_asked = 0
         self._stops_verified = 0
         self._status: LaserStatus | None = None
@@ -44,7 +45,7 @@ class LaserWorker(Worker[PulsedLaser]):
     def switching(self) -> bool:
         """Whether it is on its way to what was requested, so that a profile had better wait."""
         requested = self._requested
-        return self.connected and (requested != self._seen or (requested.beam and not self.beam_since_s))
+        return self.connected and (requested != self._actual or (requested.beam and not self.beam_since_s))
 
     def request(self, switches: Switches) -> None:
         """Refused while the link is down: a request kept for later would fire the laser unannounced."""
@@ -77,12 +78,12 @@ class LaserWorker(Worker[PulsedLaser]):
         try:
             moved = self._move_a_switch(device)
         except Refused as error:
-            self._shared.shut_down(self.name, f"the laser refused: {error}")
+            self._context.shut_down(self.name, f"the laser refused: {error}")
             return 0.0
         if moved:
             self._status_due_s = 0.0
             return 0.0
-        return _STATE_EVERY_S if self._requested == self._seen else _STATE_EVERY_S / self._shared.speed
+        return _STATE_EVERY_S if self._requested == self._actual else _STATE_EVERY_S / self._context.speed
 
     @property
     def has_to_switch_off(self) -> bool:
@@ -91,7 +92,7 @@ class LaserWorker(Worker[PulsedLaser]):
     def _switch_off(self, device: PulsedLaser) -> None:
         asked, self.beam_since_s = self._stops_asked, None
         state = device.stop_laser()
-        self._seen = _switches(state)
+        self._actual = _switches(state)
         self._status = self._status and replace(self._status, state=state)
         self._stops_verified = asked
         self._report(EventKind.INFO, "stop verified: shutter closed, Q-switch and lamp off")
@@ -100,7 +101,7 @@ class LaserWorker(Worker[PulsedLaser]):
         self._status = self.beam_since_s = None
 
     def _after_failure(self, device: PulsedLaser, cause: str) -> None:
-        self._shared.shut_down(self.name, f"lost the link to the laser: {cause}")
+        self._context.shut_down(self.name, f"lost the link to the laser: {cause}")
         try:
             device.stop_laser()  # it may still hear us; the stop is sent again when the link returns
         except Exception as error:
@@ -113,26 +114,17 @@ class LaserWorker(Worker[PulsedLaser]):
             return
         status = device.laser_status()
         self._status, self._status_due_s = status, time.monotonic() + _STATUS_EVERY_S
-        was_running = self._seen.lamp
+        was_running = self._actual.lamp
         self._follow(status.state)
-        self._check_interlocks(status, before, was_running)
-        if self._seen.beam and not self.has_to_switch_off:
+        if cause := cause_for_shutdown(status, before, was_running):
+            self._context.shut_down(self.name, cause)
+        if self._actual.beam and not self.has_to_switch_off:
             self.beam_since_s = self.beam_since_s or time.monotonic()
-
-    def _check_interlocks(self, status: LaserStatus, before: LaserStatus | None, was_running: bool) -> None:
-        names = ", ".join(status.open_interlocks)
-        is_open = bool(names) or status.state.interlock_failed
-        if is_open and (was_running or status.state.lamp_on):
-            self._shared.shut_down(self.name, f"interlock open: {names or 'the laser does not say which'}")
-        elif was_running and not status.state.lamp_on:
-            self._shared.shut_down(self.name, "the lamp stopped unasked")
-        elif opened := set(status.open_interlocks) - set(before.open_interlocks if before else ()):
-            self._shared.shut_down(self.name, f"interlock open: {', '.join(sorted(opened))}")
 
     def _follow(self, state: LaserState) -> None:
         """Take note of switches that moved unasked."""
-        before, self._seen = self._seen, _switches(state)
-        moved = {name: on for name, on in asdict(self._seen).items() if on != getattr(before, name)}
+        before, self._actual = self._actual, _switches(state)
+        moved = {name: on for name, on in asdict(self._actual).items() if on != getattr(before, name)}
         if not moved:
             return
         self.beam_since_s = None
@@ -153,7 +145,7 @@ class LaserWorker(Worker[PulsedLaser]):
             "qswitch_delay_us": device.set_q_switch_delay_us,
         }
         for key, setter in setters.items():
-            value = getattr(self._shared.config.laser, key)
+            value = getattr(self._context.config.laser, key)
             if value is not None and value != self._settings_sent.get(key):
                 try:
                     setter(value)
@@ -163,40 +155,33 @@ class LaserWorker(Worker[PulsedLaser]):
 
     def _move_a_switch(self, device: PulsedLaser) -> bool:
         """One step towards the request, switching off before switching on. Returns whether it took one."""
-        wanted, seen = self._requested, self._seen
-        if wanted == seen or self.has_to_switch_off:
+        wanted, actual = self._requested, self._actual
+        if wanted == actual or self.has_to_switch_off:
             return False
         self.beam_since_s = None
-        if seen.lamp and not wanted.lamp:
+        if actual.lamp and not wanted.lamp:
             self._switch_off(device)
-        elif seen.q_switch and not wanted.q_switch:
+        elif actual.q_switch and not wanted.q_switch:
             device.set_q_switch(False)
-            self._seen = replace(seen, q_switch=False)
-        elif seen.shutter and not wanted.shutter:
+            self._actual = replace(actual, q_switch=False)
+        elif actual.shutter and not wanted.shutter:
             device.set_shutter(False)
-            self._seen = replace(seen, shutter=False)
+            self._actual = replace(actual, shutter=False)
         else:
-            self._seen = self._switch_on(device, wanted, seen)
-        return self._seen != seen
+            self._actual = self._switch_on(device, wanted, actual)
+        return self._actual != actual
 
-    def _switch_on(self, device: PulsedLaser, wanted: Switches, seen: Switches) -> Switches:
+    def _switch_on(self, device: PulsedLaser, wanted: Switches, actual: Switches) -> Switches:
         if time.monotonic() - self._requested_at_s > _LONGEST_START_S:
             raise Refused(f"it was not ready within {_LONGEST_START_S:g} s")
-        self._check_limits(device.laser_status())
-        if wanted.lamp and not seen.lamp:
-            return Switches(lamp=True) if device.start_lamp() else seen
-        if wanted.shutter and not seen.shutter:
+        if excess := exceeded_limit(device.laser_status(), self._context.config.limits):
+            raise Refused(excess)
+        if wanted.lamp and not actual.lamp:
+            return Switches(lamp=True) if device.start_lamp() else actual
+        if wanted.shutter and not actual.shutter:
             device.set_shutter(True)
-            return replace(seen, shutter=True)
-        return replace(seen, q_switch=device.set_q_switch(True))
-
-    def _check_limits(self, status: LaserStatus) -> None:
-        """The laser keeps settings that the station file leaves out, and those may be anything."""
-        limits = self._shared.config.limits
-        for key, value in (("rate", status.rate_hz), ("lamp_energy", status.lamp_energy_j)):
-            limit = getattr(limits, key)
-            if limit and value > limit:
-                raise Refused(f"its {key} is {value:g}, above limits.{key}, {limit:g}")
+            return replace(actual, shutter=True)
+        return replace(actual, q_switch=device.set_q_switch(True))
 
 
 def _switches(state: LaserState) -> Switches:

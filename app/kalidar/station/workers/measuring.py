@@ -7,14 +7,16 @@ from kalidar.model.profile import Profile
 from kalidar.model.setup import Setup
 from kalidar.station.file.station_file import station_text
 from kalidar.station.state import Activity
-from kalidar.station.workers.worker import DeviceT, Shared, Worker
+from kalidar.station.workers.worker import DeviceT, StationContext, Worker
 
 ProfileSink = Callable[[Setup, Profile], None]
 
 
 class MeasuringWorker(Worker[DeviceT]):
-    def __init__(self, name: str, shared: Shared, sink: ProfileSink, interval_s: float | None) -> None:
-        super().__init__(name, shared)
+    def __init__(
+        self, name: str, context: StationContext, sink: ProfileSink, interval_s: float | None
+    ) -> None:
+        super().__init__(name, context)
         self.measuring = False
         self.activity = Activity.UNKNOWN
         self.profiles = 0
@@ -31,8 +33,8 @@ class MeasuringWorker(Worker[DeviceT]):
         self.activity = Activity.UNKNOWN
 
     def _use(self, setup: Setup) -> None:
-        config = self._shared.config
-        setup = replace(setup, site=config.location, simulated=self._shared.simulated)
+        config = self._context.config
+        setup = replace(setup, site=config.location, simulated=self._context.simulated)
         # Other changes, such as the shots or a voltage, are in the log and start no new file.
         if not (self._setup and self._setup.equals(replace(setup, station_file=self._setup.station_file))):
             self._setup = replace(setup, station_file=station_text(config))

@@ -11,7 +11,7 @@ from kalidar.model.event import EventKind
 from kalidar.station.file.tables import Line, SeedTable, WavelengthTable
 from kalidar.station.state import Detuning, SeedView
 from kalidar.station.workers.wavelength_lock import LockRecord, piezo_step_v, target_vacuum_nm
-from kalidar.station.workers.worker import Shared, Worker
+from kalidar.station.workers.worker import StationContext, Worker
 from kalidar_instruments.errors import Refused
 from kalidar_instruments.roles import Seed, SeedStatus, Span, WavelengthReading, Wavemeter
 
@@ -29,15 +29,15 @@ class _Reading:
 
 
 class WavemeterWorker(Worker[Wavemeter]):
-    def __init__(self, name: str, shared: Shared) -> None:
-        super().__init__(name, shared)
+    def __init__(self, name: str, context: StationContext) -> None:
+        super().__init__(name, context)
         self.reading = _Reading(0.0, WavelengthReading(math.nan, "not connected"))
         self.on_reading: Callable[[], None] = lambda: None
 
     def _work(self, device: Wavemeter) -> float:
         self.reading = _Reading(time.monotonic(), device.read_wavelength())
         self.on_reading()
-        return max(_READ_EVERY_S / self._shared.speed, _FASTEST_READ_S)
+        return max(_READ_EVERY_S / self._context.speed, _FASTEST_READ_S)
 
     def _forget(self) -> None:
         self.reading = _Reading(time.monotonic(), WavelengthReading(math.nan, "not connected"))
@@ -45,8 +45,8 @@ class WavemeterWorker(Worker[Wavemeter]):
 
 
 class SeedWorker(Worker[Seed]):
-    def __init__(self, name: str, shared: Shared, wavemeter: WavemeterWorker, line: Line) -> None:
-        super().__init__(name, shared)
+    def __init__(self, name: str, context: StationContext, wavemeter: WavemeterWorker, line: Line) -> None:
+        super().__init__(name, context)
         self.record = LockRecord()
         self._wavemeter = wavemeter
         wavemeter.on_reading = self.wake
@@ -158,7 +158,7 @@ class SeedWorker(Worker[Seed]):
         except Refused as error:
             if not enable:
                 raise
-            self._shared.shut_down(self.name, f"the seed refused: {error}")
+            self._context.shut_down(self.name, f"the seed refused: {error}")
             return
         self._read_status(device)
         if enable:
@@ -174,7 +174,7 @@ class SeedWorker(Worker[Seed]):
             self._report(EventKind.INFO, "the seed was found emitting")
         if new := [problem for problem in status.problems if not before or problem not in before.problems]:
             if any("interlock" in problem for problem in new):
-                self._shared.shut_down(self.name, ", ".join(new))
+                self._context.shut_down(self.name, ", ".join(new))
             else:
                 self._report(EventKind.ALARM, ", ".join(new))
         return status
@@ -230,10 +230,10 @@ class SeedWorker(Worker[Seed]):
 
     @property
     def _wavelength(self) -> WavelengthTable:
-        assert self._shared.config.wavelength
-        return self._shared.config.wavelength
+        assert self._context.config.wavelength
+        return self._context.config.wavelength
 
     @property
     def _table(self) -> SeedTable:
-        table: SeedTable = getattr(self._shared.config, self.name)
+        table: SeedTable = getattr(self._context.config, self.name)
         return table

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from kalidar.model.event import EventKind
 from kalidar.station.state import VoltageView
-from kalidar.station.workers.worker import Shared, Worker
+from kalidar.station.workers.worker import StationContext, Worker
 from kalidar_instruments.roles import HighVoltage, VoltageStatus
 
 _STEP_EVERY_S = 0.1
@@ -25,9 +25,9 @@ class _Output:
 class VoltageControl:
     """Driven by the thread of whichever device makes the voltage: a supply, or the detector itself."""
 
-    def __init__(self, source: str, shared: Shared) -> None:
+    def __init__(self, source: str, context: StationContext) -> None:
         self._source = source
-        self._shared = shared
+        self._context = context
         self._on: bool | None = None  # None: leave the outputs as they are found
         self._outputs: dict[int, _Output] = {}
         self._statuses: dict[int, VoltageStatus] = {}
@@ -49,11 +49,11 @@ class VoltageControl:
     @property
     def awaiting_supply(self) -> bool:
         """Whether the voltage is asked for and its supply has yet to be heard from, either way."""
-        return bool(self._on and self._shared.config.voltages) and not self._heard
+        return bool(self._on and self._context.config.voltages) and not self._heard
 
     @property
     def has_to_switch_off(self) -> bool:
-        return self._on is False and self._switched_off != set(self._shared.config.voltages)
+        return self._on is False and self._switched_off != set(self._context.config.voltages)
 
     def request(self, on: bool) -> None:
         """Asking for the voltage again is what resets a trip."""
@@ -62,8 +62,8 @@ class VoltageControl:
             self._problems = {}
 
     def prepare(self, device: HighVoltage) -> None:
-        limits = self._shared.config.limits
-        for number in self._shared.config.voltages:
+        limits = self._context.config.limits
+        for number in self._context.config.voltages:
             assert limits.voltage
             device.limit_voltage(number, limits.voltage, limits.voltage_ramp, limits.current_ua)
             status = self._statuses[number] = device.voltage_status(number)
@@ -89,7 +89,7 @@ class VoltageControl:
         return max(self._due_s - time.monotonic(), 0.0)
 
     def _targets(self) -> dict[int, float | None]:
-        on, voltages = self._on, self._shared.config.voltages
+        on, voltages = self._on, self._context.config.voltages
         return {number: None if on is None else volts * on for number, volts in voltages.items()}
 
     def _approach(self, device: HighVoltage, number: int, target_v: float | None) -> None:
@@ -97,7 +97,7 @@ class VoltageControl:
         if target_v is None or (target_v and number in self._problems):
             output.target_v = target_v
             return
-        ramp_v_per_s = self._shared.config.limits.voltage_ramp * self._shared.speed
+        ramp_v_per_s = self._context.config.limits.voltage_ramp * self._context.speed
         is_new = target_v != output.target_v
         if is_new or output.sent_v != target_v:
             next_v = target_v
@@ -114,7 +114,7 @@ class VoltageControl:
 
     def _check(self, device: HighVoltage, number: int, target_v: float | None) -> None:
         status = self._statuses[number] = device.voltage_status(number)
-        output, limit_v = self._outputs[number], self._shared.config.limits.voltage or math.inf
+        output, limit_v = self._outputs[number], self._context.config.limits.voltage or math.inf
         measured_v = status.measured_v if status.on else 0.0
         if number in self._problems:
             return
@@ -135,7 +135,7 @@ class VoltageControl:
         self._problems[number] = problem
         self._reached_v.pop(number, None)
         self._outputs[number].sent_v = 0.0  # a new request ramps from the bottom
-        self._shared.report(EventKind.ALARM, self._source, f"high voltage of input {number}: {problem}")
+        self._context.report(EventKind.ALARM, self._source, f"high voltage of input {number}: {problem}")
 
 
 def _margin_v(volts: float) -> float:
@@ -143,8 +143,8 @@ def _margin_v(volts: float) -> float:
 
 
 class SupplyWorker(Worker[HighVoltage]):
-    def __init__(self, shared: Shared, voltages: VoltageControl) -> None:
-        super().__init__("high_voltage", shared)
+    def __init__(self, context: StationContext, voltages: VoltageControl) -> None:
+        super().__init__("high_voltage", context)
         self._voltages = voltages
 
     def _prepare(self, device: HighVoltage) -> None:

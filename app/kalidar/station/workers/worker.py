@@ -24,7 +24,7 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass
-class Shared:
+class StationContext:
     """What all workers of a station have in common."""
 
     config: StationConfig  # as now requested; replaced whole
@@ -45,10 +45,10 @@ class Worker(ABC, Generic[DeviceT]):
 
     LONGEST_RETRY_S: ClassVar[float] = 15.0
 
-    def __init__(self, name: str, shared: Shared) -> None:
+    def __init__(self, name: str, context: StationContext) -> None:
         self.name = name
         self.device_state = DeviceState()
-        self._shared = shared
+        self._context = context
         self._device: DeviceT | None = None
         self._identity: Identity | None = None
         self._wake = threading.Event()
@@ -106,7 +106,7 @@ class Worker(ABC, Generic[DeviceT]):
         """The last act, if `has_to_switch_off`."""
 
     def _report(self, kind: EventKind, message: str) -> None:
-        self._shared.report(kind, self.name, message)
+        self._context.report(kind, self.name, message)
 
     def _run(self) -> None:
         while True:
@@ -136,12 +136,12 @@ class Worker(ABC, Generic[DeviceT]):
             self._lose(str(error))
         except Exception as error:
             _log.exception("unhandled error in %s", self.name)
-            self._shared.shut_down(self.name, f"unhandled error: {error!r}")
+            self._context.shut_down(self.name, f"unhandled error: {error!r}")
             self._lose(f"unhandled error: {error!r}")
         return 0.0
 
     def _connect(self) -> DeviceT:
-        table = self._shared.config.devices[self.name]
+        table = self._context.config.devices[self.name]
         device = cast(DeviceT, connect(table, self._identity, self._gives_way))
         try:
             self._identity = device.identity

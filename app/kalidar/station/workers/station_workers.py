@@ -11,7 +11,7 @@ from kalidar.station.workers.laser import LaserWorker
 from kalidar.station.workers.measuring import MeasuringWorker, ProfileSink
 from kalidar.station.workers.seed import SeedWorker, WavemeterWorker
 from kalidar.station.workers.voltage import SupplyWorker, VoltageControl
-from kalidar.station.workers.worker import Shared, Worker
+from kalidar.station.workers.worker import StationContext, Worker
 
 _WorkerT = TypeVar("_WorkerT")
 _SEEDS: tuple[tuple[str, str, Line], ...] = (
@@ -20,59 +20,51 @@ _SEEDS: tuple[tuple[str, str, Line], ...] = (
 )
 
 
-class Crew:
-    def __init__(self, shared: Shared, sink: ProfileSink, interval_s: float | None) -> None:
-        config = shared.config
-        self.laser = LaserWorker(shared) if config.laser else None
-        self.voltages = VoltageControl("high_voltage", shared)
+class StationWorkers:
+    def __init__(self, context: StationContext, sink: ProfileSink, interval_s: float | None) -> None:
+        config = context.config
+        self.laser = LaserWorker(context) if config.laser else None
+        self.voltages = VoltageControl("high_voltage", context)
         self.seeds: dict[str, SeedWorker] = {}
         wavemeters, by_line = [], {}
         for seed_name, wavemeter_name, line in _SEEDS:
             if seed_name in config.devices:
-                wavemeters.append(WavemeterWorker(wavemeter_name, shared))
-                by_line[line] = self.seeds[seed_name] = SeedWorker(seed_name, shared, wavemeters[-1], line)
+                wavemeters.append(WavemeterWorker(wavemeter_name, context))
+                by_line[line] = self.seeds[seed_name] = SeedWorker(seed_name, context, wavemeters[-1], line)
         if config.dwells:
             by_line["off"] = by_line["on"]
         conditions = Conditions(self.laser, by_line, self.voltages)
-        self.detector = DetectorWorker(shared, sink, interval_s, conditions) if config.detector else None
-        self.source: MeasuringWorker[Any] = self.detector or CeilometerWorker(shared, sink, interval_s)
-        self.lights: list[Worker[Any]] = [*([self.laser] if self.laser else []), *self.seeds.values()]
-        self.workers: list[Worker[Any]] = [*self.lights, *wavemeters, self.source]
+        self.detector = DetectorWorker(context, sink, interval_s, conditions) if config.detector else None
+        self.source: MeasuringWorker[Any] = self.detector or CeilometerWorker(context, sink, interval_s)
+        self.emitters: list[Worker[Any]] = [*([self.laser] if self.laser else []), *self.seeds.values()]
+        self.all: list[Worker[Any]] = [*self.emitters, *wavemeters, self.source]
         if config.high_voltage:
-            self.workers.append(SupplyWorker(shared, self.voltages))
+            self.all.append(SupplyWorker(context, self.voltages))
 
     @property
     def has_to_switch_off(self) -> bool:
-        return any(worker.has_to_switch_off for worker in self.workers)
+        return any(worker.has_to_switch_off for worker in self.all)
 
     def seed(self, name: str) -> SeedWorker:
-        return self.need(self.seeds.get(name), name)
+        return self.required(self.seeds.get(name), name)
 
     @staticmethod
-    def need(worker: _WorkerT | None, name: str) -> _WorkerT:
+    def required(worker: _WorkerT | None, name: str) -> _WorkerT:
         if worker is None:
             raise InputError(f"the station has no {name}")
         return worker
-
-    def switch_off(self) -> None:
-        if self.laser:
-            self.laser.request_stop()
-        for seed in self.seeds.values():
-            seed.request_enabled(False)
-        self.source.request_measuring(False)
-        self.request_voltage(False)
 
     def request_voltage(self, on: bool) -> None:
         self.voltages.request(on)
         self.wake()
 
     def wake(self) -> None:
-        for worker in self.workers:
+        for worker in self.all:
             worker.wake()
 
     def end(self) -> None:
         """All at once, so that a silent device delays no other's last act."""
-        for worker in self.workers:
+        for worker in self.all:
             worker.end()
-        for worker in self.workers:
+        for worker in self.all:
             worker.join()

@@ -5,14 +5,23 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
+from kalidar.engine.live.messages import (
+    FileEnded,
+    FileOpened,
+    FileRetrieved,
+    PlanChanged,
+    ProfileSaved,
+    Retrieved,
+    ToEngine,
+    ToRetrievals,
+)
 from kalidar.engine.live.segment import Segment
 from kalidar.engine.processing.pipeline import Pipeline
 from kalidar.model.estimate import Estimate
 from kalidar.model.plan import Plan
 from kalidar.model.profile import Profile
-from kalidar.storage.records import Record, Results, StartingState
+from kalidar.storage.records import Results, StartingState
 
 # Enough to bridge a method's first compilation without skipping.
 _MOST_WAITING_BYTES = 48 << 20
@@ -21,53 +30,31 @@ _LONGEST_WAIT_S = 60.0
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Begin:
-    segment: Segment
-    plan: Plan
-
-
-@dataclass(frozen=True)
-class Work:
-    segment: Segment
-    row: int
-    profile: Profile
-    since_s: float = field(default_factory=time.monotonic)
-
-
-@dataclass(frozen=True)
-class End:
-    segment: Segment
-
-
-Task = Begin | Work | Plan | End
-
-
-class Retriever:
-    """Tasks are done in order. `record` gets what belongs in a segment's journal, then None at its end."""
+class RetrievalThread:
+    """Tasks are done in order. `to_engine` gets what belongs in a journal, `publish` what is to be shown."""
 
     def __init__(
         self,
-        record: Callable[[Segment, Record | None], None],
+        to_engine: Callable[[ToEngine], None],
         publish: Callable[[Profile, dict[str, Estimate]], None],
     ) -> None:
-        self._record, self._publish = record, publish
+        self._to_engine, self._publish = to_engine, publish
         self._changed = threading.Condition()
-        self._tasks: deque[Task] = deque()
-        self._current: Task | None = None
+        self._tasks: deque[ToRetrievals] = deque()
+        self._current: ToRetrievals | None = None
         self._closing = False
         self._pipeline: Pipeline | None = None
         # A daemon, so that a method stuck in a loop cannot keep the program alive.
-        self._thread = threading.Thread(target=self._run, name="retriever", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="retrievals", daemon=True)
         self.skipped = 0
 
     def start(self) -> None:
         self._thread.start()
 
-    def add(self, task: Task) -> None:
+    def add(self, task: ToRetrievals) -> None:
         with self._changed:
             self._tasks.append(task)
-            if isinstance(task, Work):
+            if isinstance(task, ProfileSaved):
                 self._shed_load(task)
             self._changed.notify()
 
@@ -78,7 +65,7 @@ class Retriever:
             self._changed.notify()
         self._thread.join(patience_s)
         with self._changed:
-            self.skipped += sum(isinstance(task, Work) for task in self._tasks)
+            self.skipped += sum(isinstance(task, ProfileSaved) for task in self._tasks)
             self._tasks.clear()
         self._thread.join(1.0)
 
@@ -90,15 +77,15 @@ class Retriever:
     def lag_s(self) -> float:
         """How long the oldest unanswered profile has waited."""
         with self._changed:
-            oldest = self._current if isinstance(self._current, Work) else self._oldest_work()
+            oldest = self._current if isinstance(self._current, ProfileSaved) else self._oldest_profile()
         return time.monotonic() - oldest.since_s if oldest else 0.0
 
-    def _oldest_work(self) -> Work | None:
-        return next((task for task in self._tasks if isinstance(task, Work)), None)
+    def _oldest_profile(self) -> ProfileSaved | None:
+        return next((task for task in self._tasks if isinstance(task, ProfileSaved)), None)
 
-    def _shed_load(self, newest: Work) -> None:
+    def _shed_load(self, newest: ProfileSaved) -> None:
         most = min(_MOST_WAITING_PROFILES, _MOST_WAITING_BYTES // max(newest.profile.nbytes, 1))
-        while (oldest := self._oldest_work()) and oldest is not newest:
+        while (oldest := self._oldest_profile()) and oldest is not newest:
             if len(self._tasks) <= most and newest.since_s - oldest.since_s <= _LONGEST_WAIT_S:
                 return
             self._tasks.remove(oldest)
@@ -117,22 +104,22 @@ class Retriever:
             except Exception:  # later profiles still deserve an answer
                 _log.exception("The retrievals failed")
 
-    def _do(self, task: Task) -> None:
+    def _do(self, task: ToRetrievals) -> None:
         match task:
-            case Begin(segment, plan):
+            case FileOpened(segment, plan):
                 self._begin(segment, plan)
-            case Work(segment, row, profile) if self._pipeline:
+            case ProfileSaved(segment, row, profile) if self._pipeline:
                 estimates = self._pipeline.step(profile)
-                self._record(segment, Results(row, estimates))
+                self._to_engine(Retrieved(segment, Results(row, estimates)))
                 self._publish(profile, estimates)
-            case Plan() if self._pipeline:
-                self._pipeline.change_plan(task)
-            case End(segment):
-                self._record(segment, None)
+            case PlanChanged(plan) if self._pipeline:
+                self._pipeline.change_plan(plan)
+            case FileEnded(segment):
+                self._to_engine(FileRetrieved(segment))
 
     def _begin(self, segment: Segment, plan: Plan) -> None:
         if self._pipeline and self._pipeline.setup is segment.setup:
             self._pipeline.change_plan(plan)
-            self._record(segment, StartingState(self._pipeline.snapshot()))
+            self._to_engine(Retrieved(segment, StartingState(self._pipeline.snapshot())))
         else:
             self._pipeline = Pipeline(segment.setup, plan)

@@ -8,7 +8,7 @@ import pytest
 
 from kalidar.errors import InputError
 from kalidar.model.event import EventKind
-from kalidar.station.controller import ConfirmationNeeded
+from kalidar.station.safety.shutdown import ConfirmationNeeded
 from kalidar.station.state import Emission, Link
 from kalidar.storage.session_set import SessionSet
 from kalidar_instruments.big_sky.emulator import INTERLOCKS

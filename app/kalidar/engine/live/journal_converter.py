@@ -13,12 +13,12 @@ _RETRY_S = 60.0
 _log = logging.getLogger(__name__)
 
 
-class Finisher:
+class JournalConverter:
     def __init__(self, folders: Sequence[Path], report: Callable[[Event], None]) -> None:
         self._folders = folders
         self._report = report
         self._segments: queue.SimpleQueue[Segment | None] = queue.SimpleQueue()
-        self._thread = threading.Thread(target=self._run, name="finisher")
+        self._thread = threading.Thread(target=self._run, name="journal converter")
         self.files: list[Path] = []  # finished so far
         self.left_as_journals: list[Path] = []
 

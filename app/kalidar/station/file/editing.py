@@ -12,7 +12,7 @@ from kalidar.station.file.processing import station_plan
 from kalidar.station.file.station_file import as_toml, parse_station, save_station
 
 
-class Draft:
+class EditedStationFile:
     def __init__(self, text: str, folder: Path = Path()) -> None:
         self.text = text
         self.folder = folder  # where its relative paths start

@@ -1,0 +1,66 @@
+"""The tables that a station file may hold, each valid alone. `config` checks them against each other."""
+
+from typing import Literal
+
+import pydantic
+
+from kalidar.model.settings import setting
+from kalidar.model.setup import Site
+from kalidar.station.file import tables
+from kalidar_instruments import roles
+
+# A device is known by the name of its table. Alone, `seed` serves both lines in turn.
+ROLES: dict[str, type[roles.Device]] = {
+    "laser": roles.PulsedLaser,
+    "seed": roles.Seed,
+    "wavemeter": roles.Wavemeter,
+    "off_seed": roles.Seed,
+    "off_wavemeter": roles.Wavemeter,
+    "detector": roles.Detector,
+    "high_voltage": roles.HighVoltage,
+    "ceilometer": roles.Ceilometer,
+}
+DEVICE_NAMES = tuple(ROLES)
+
+
+class StationTables(tables.Table):
+    format_version: Literal[1]
+    name: tables.Text = setting("Lidar", "Shown in the window and stored in each session")
+    site: tables.SiteTable = tables.SiteTable()
+    laser: tables.LaserTable | None = None
+    seed: tables.SeedTable | None = None
+    wavemeter: tables.DeviceTable | None = None
+    off_seed: tables.SeedTable | None = None
+    off_wavemeter: tables.DeviceTable | None = None
+    wavelength: tables.WavelengthTable | None = None
+    detector: tables.DetectorTable | None = None
+    high_voltage: tables.DeviceTable | None = None
+    ceilometer: tables.CeilometerTable | None = None
+    inputs: dict[int, tables.InputTable] = pydantic.Field(default_factory=dict)
+    channels: dict[str, tables.ChannelTable] = pydantic.Field(default_factory=dict)
+    limits: tables.LimitsTable = tables.LimitsTable()
+    retrievals: dict[str, tables.RetrievalTable] = pydantic.Field(default_factory=dict)
+    recording: tables.RecordingTable = tables.RecordingTable()
+    schedule: tuple[tables.WindowTable, ...] = ()
+
+    @property
+    def devices(self) -> dict[str, tables.DeviceTable]:
+        return {name: table for name in DEVICE_NAMES if (table := getattr(self, name))}
+
+    @property
+    def location(self) -> Site:
+        site = self.site
+        return Site(self.name, site.altitude, site.zenith, site.latitude, site.longitude)
+
+    @property
+    def dwells(self) -> bool:
+        """Whether one seed serves both lines, in turn."""
+        return bool(self.seed and not self.off_seed and self.wavelength and self.wavelength.off_nm)
+
+    @property
+    def voltages(self) -> dict[int, float]:
+        """Photomultiplier voltages by input, which is also the supply's output."""
+        return {number: table.voltage for number, table in self.inputs.items() if table.voltage is not None}
+
+    def input(self, number: int) -> tables.InputTable:
+        return self.inputs.get(number, tables.InputTable())
