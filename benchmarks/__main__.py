@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 USUAL = ("accuracy", "real_data", "cloud_base", "filters", "readers", "day", "window")
-LONG = ("kills", "soak", "slow_soak")  # only when named
+LONG = ("constants", "kills", "soak", "slow_soak")  # only when named
 _RUN = "from benchmarks.{} import measure; from benchmarks.timing import print_rows; print_rows(measure())"
 
 
