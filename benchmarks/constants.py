@@ -101,6 +101,8 @@ def measure() -> Iterator[Row]:
         else:
             best = min(scores, key=lambda label: scores[label][0])
             target, met = "RMSE within 3% of the best", scores[best][0] > 0.97
-        trials = "; ".join(f"{label}: {rmse:.3f}, {coverage:.1%}" for label, (rmse, coverage) in scores.items())
+        trials = "; ".join(
+            f"{label}: {rmse:.3f}, {coverage:.1%}" for label, (rmse, coverage) in scores.items()
+        )
         name = f"{constant.module.__name__.rpartition('.')[2]}.{constant.name}"
         yield Row(f"`{name}`", f"best: {best}. RMSE and coverage, {trials}", target, met)

@@ -8,6 +8,9 @@ from hypothesis import settings
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 os.environ.setdefault("MPLBACKEND", "agg")
+# As in the program. BLAS threads spin while they wait for one another, which on a busy machine makes the
+# experiments' many small products slow enough to run into the time limit.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # Shared by all tests and their subprocesses, so that each kernel is compiled once.
 os.environ.setdefault("NUMBA_CACHE_DIR", str(Path(__file__).parents[1] / ".numba_cache"))
 os.environ.setdefault("KALIDAR_HOME", tempfile.mkdtemp(prefix="kalidar-tests-"))
