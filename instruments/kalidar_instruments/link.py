@@ -1,5 +1,6 @@
 """A port with deadlines, on which a late reply is never taken for the next one."""
 
+import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -26,6 +27,7 @@ class PortSettings:
 class Port(Protocol):
     """Raw bytes. A port that has gone raises `Disconnected`."""
 
+    name: str
     networked: bool
 
     def write(self, data: bytes) -> None: ...
@@ -57,14 +59,14 @@ class Link:
         self.timeout_s = timeout_s
         self.resynchronise: Callable[[], object] = self.wait_for_silence
         self.networked = port.networked
-        self._port = port
+        self.port = port
         self._give_way = give_way
         self._buffer = bytearray()
         self._in_step = True
         self._request = b""
 
     def close(self) -> None:
-        self._port.close()
+        self.port.close()
 
     @contextmanager
     def exchange(self, request: bytes) -> Iterator[None]:
@@ -88,14 +90,15 @@ class Link:
     def send(self, request: bytes) -> None:
         """Write at once, in step or not."""
         self._request = request
-        self._port.write(request)
+        self.port.write(request)
 
-    def shout(self, request: bytes, silence_s: float) -> None:
-        """Send without first getting in step, and ignore whatever comes back."""
+    def shout(self, request: bytes, silence_s: float) -> bool:
+        """Send without first getting in step. Returns whether anything at all came back."""
         self._in_step = False
         self.send(request)
         with suppress(BadReply):
-            self.wait_for_silence(silence_s)
+            return bool(self.wait_for_silence(silence_s))
+        return True
 
     @contextmanager
     def urgent(self) -> Iterator[None]:
@@ -113,12 +116,20 @@ class Link:
 
     def read_until(self, ending: bytes) -> bytes:
         """Up to the ending, which is dropped."""
+        return self.read_through(re.escape(ending))[: -len(ending)]
+
+    def read_through(self, pattern: bytes) -> bytes:
+        """Up to and including the first match."""
         deadline = time.monotonic() + 10 * self.timeout_s  # a device that babbles never pauses
-        while (end := self._buffer.find(ending)) < 0:
+        while not (found := re.search(pattern, self._buffer)):
             if len(self._buffer) > _LONGEST_REPLY or time.monotonic() > deadline:
                 raise self.bad_reply(bytes(self._buffer))
             self._wait_for_more()
-        return self._take(end + len(ending))[:end]
+        return self._take(found.end())
+
+    def read_waiting(self, wait_s: float) -> bytes:
+        """Whatever a device has sent unasked, after waiting this long for the first byte."""
+        return self._take(len(self._buffer)) if self.has_input(wait_s) else b""
 
     def read_line(self, ending: bytes) -> str:
         line = self.read_until(ending)
@@ -127,9 +138,9 @@ class Link:
         return line.decode().strip()
 
     def skip_past(self, request: bytes, marker: bytes) -> bytes:
-        """Send a request, drop all up to a marker in its reply, and return what follows closely."""
+        """Send a request, drop all up to a pattern in its reply, and return what follows closely."""
         self.send(request)
-        self.read_until(marker)
+        self.read_through(marker)
         return self.wait_for_silence()
 
     def skip_to(self, marker: bytes, wait_s: float) -> bool:
@@ -176,7 +187,7 @@ class Link:
         self._check_give_way()
 
     def _fill(self, wait_s: float) -> bool:
-        data = self._port.read(wait_s)
+        data = self.port.read(wait_s)
         self._buffer += data
         return bool(data)
 

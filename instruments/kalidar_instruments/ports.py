@@ -21,6 +21,7 @@ else:
 
 _SERIAL_WAIT_S = 0.02  # set once: changing a timeout reprograms the port
 _CHUNK = 1 << 16
+EMULATED = "emulated://"  # an emulator's stand-in for the modem pins, which no TCP port or terminal has
 
 
 def list_serial_ports() -> list[tuple[str, str]]:
@@ -53,11 +54,11 @@ class SerialPort:
     """A device path, COM name, socket:// or rfc2217:// address."""
 
     def __init__(self, name: str, settings: PortSettings) -> None:
-        self.networked = name.lower().startswith("socket://")
-        self._name = name
+        self.networked = name.lower().startswith(("socket://", EMULATED))
+        self.name = name
         with self._failures("cannot be opened"):
             self._serial = (
-                _Socket(name, timeout=0, write_timeout=settings.timeout_s)
+                _Socket(f"socket://{name.partition('://')[2]}", timeout=0, write_timeout=settings.timeout_s)
                 if self.networked
                 else _open_serial(name, settings)
             )
@@ -74,6 +75,14 @@ class SerialPort:
                 return self._serial.read_waiting(wait_s)
             return self._serial.read(self._serial.in_waiting or int(wait_s > 0))
 
+    def modem_pin(self, pin: str) -> bool:
+        """Raises DTR, so that a contact has something to pass on, and reads CTS, DSR or CD."""
+        with self._failures("cannot read its modem pins"):
+            if not self._serial.is_open:
+                raise serial.PortNotOpenError
+            self._serial.dtr = True
+            return bool(getattr(self._serial, pin))
+
     def close(self) -> None:
         with suppress(*_PORT_FAILURES):
             self._serial.close()
@@ -84,7 +93,15 @@ class SerialPort:
             yield
         except _PORT_FAILURES as error:
             cause = error.__context__ or error  # pyserial wraps the system's reason in words of its own
-            raise Disconnected(f"{self._name} {what}: {getattr(cause, 'strerror', None) or cause}") from error
+            raise Disconnected(f"{self.name} {what}: {getattr(cause, 'strerror', None) or cause}") from error
+
+
+def port_beside(name: str, distance: int) -> str:
+    """Another TCP port of the same device."""
+    host, _, number = name.rpartition(":")
+    if not (name.lower().startswith("socket://") and number.isdecimal()):
+        raise Disconnected(f"{name} should be a socket://HOST:PORT address")
+    return f"{host}:{int(number) + distance}"
 
 
 def _open_serial(name: str, settings: PortSettings) -> serial.Serial:

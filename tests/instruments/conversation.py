@@ -7,7 +7,7 @@ from kalidar_instruments.link import Link
 
 
 class ScriptedPort:
-    networked = False
+    name, networked = "script", False
 
     def __init__(self, script):
         self.script = deque(script)

@@ -6,14 +6,26 @@ import numpy as np
 import pytest
 
 from kalidar_instruments.big_sky.driver import BigSky
+from kalidar_instruments.bristol.driver import Bristol
 from kalidar_instruments.burleigh.driver import Burleigh
 from kalidar_instruments.caen.driver import Caen
 from kalidar_instruments.cl31.driver import Cl31
 from kalidar_instruments.dlc_pro.driver import DlcPro
 from kalidar_instruments.errors import BadReply, InterlockOpen, NoReply, Refused, StopNotVerified
+from kalidar_instruments.licel.apd import LicelApd
 from kalidar_instruments.licel.driver import Licel
-from kalidar_instruments.roles import Detection, DetectorSettings, InputSettings
+from kalidar_instruments.licel.trigger import LicelTrigger
+from kalidar_instruments.listener import Listener
+from kalidar_instruments.q_smart.driver import QSmart
+from kalidar_instruments.roles import (
+    Detection,
+    DetectorSettings,
+    InputSettings,
+    TriggerOutputs,
+    TriggerTiming,
+)
 from kalidar_instruments.sr430.driver import Sr430
+from kalidar_instruments.surelite.driver import Surelite
 from kalidar_instruments.tds.driver import Tds
 from tests.instruments.conversation import conversation
 
@@ -57,9 +69,12 @@ def test_a_silent_laser_is_sent_every_stop_command_and_is_not_called_off():
             device.stop_laser()
 
 
-def test_an_externally_triggered_q_switch_counts_as_running():
-    with conversation(BigSky, laser(("WOR", "I 0 F 2 S 1 Q 4"), ("R", "shutter opened"))) as device:
-        assert device.laser_state().q_switch_on
+@pytest.mark.parametrize(("state", "started"), [("fire auto   qse", True), ("fire auto     e", False)])
+def test_only_the_state_string_tells_whether_an_external_q_switch_was_started(state, started):
+    script = laser(("WOR", "I 0 F 2 S 1 Q 4"), ("R", "shutter opened"), ("", state))
+    with conversation(BigSky, script) as device:
+        state = device.laser_state()
+    assert (state.emitting, state.q_switch_on) == (True, started)
 
 
 def test_laser_settings_are_checked_before_they_are_sent_and_after():
@@ -70,6 +85,55 @@ def test_laser_settings_are_checked_before_they_are_sent_and_after():
         assert device.set_rate_hz(40) == 40
         with pytest.raises(Refused, match="225"):
             device.set_q_switch_delay_us(700)
+
+
+def q_smart(*lines):
+    greeting = [("PSVERS", "1.14"), ("PSVERS", "1.14"), ("LVERS", "2.03")]
+    replies = {None: "OK\n", "ERROR": "ERROR 12\n"}
+    return [
+        (f"{ask}\r\n", replies.get(value, f"{ask} = {value}\nOK : x\n")) for ask, value in [*greeting, *lines]
+    ]
+
+
+def test_a_q_smart_starts_with_its_q_switch_off_and_waits_until_pulses_are_allowed():
+    script = q_smart(
+        *(("QSW 0", None), ("QSW", "0"), ("STATE", "2"), ("RUN", None), ("STATE", "3")),
+        ("STATE", "4"),
+        *(("STATE", "5"), ("QSW 1", "ERROR")),
+        *(("QSW 0", None), ("STOP", None), ("PSVERS", "1.14"), ("STATE", "2")),
+    )
+    with conversation(QSmart, script) as device:
+        assert device.start_lamp()
+        assert not device.set_q_switch(True)
+        with pytest.raises(Refused, match="ERROR 12"):
+            device.set_q_switch(True)
+        assert device.stop_laser().stopped
+
+
+@pytest.mark.parametrize("echo", [False, True])
+def test_a_surelite_is_sent_every_setting_in_the_form_of_its_manual(echo):
+    def told(*commands):
+        return [line for command in commands for line in ((command, ""), ("SE", "00\r"))]
+
+    settings = told("RR 05.0", "VA 0.90", "QS 095")
+    lines = [
+        ("SE", "00\r"),
+        *settings,
+        ("SE", "00\r"),
+        *told("SH 0"),
+        *settings,
+        *told("PD 001", "ST 1", "SH 0", "SH 1"),
+    ]
+    script = [(f"{ask}\r", f"{ask}\r" * echo + reply) for ask, reply in [*lines, ("SE", "06\r")]]
+    with conversation(Surelite, script) as device:
+        device.set_rate_hz(5)
+        device.set_lamp_voltage_v(900)
+        device.set_q_switch_delay_us(95)
+        assert device.start_lamp()
+        device.set_shutter(True)
+        device.set_q_switch(True)
+        with pytest.raises(InterlockOpen, match="external interlock"):
+            device.start_lamp()
 
 
 def seed(*lines):
@@ -118,6 +182,63 @@ def test_a_doubtful_wavelength_is_no_number(line):
     assert reading.problem
 
 
+@pytest.mark.parametrize(("status", "vacuum_nm"), [("1", 768.59170), ("9", math.nan)])
+def test_a_bristol_frequency_becomes_a_vacuum_wavelength_unless_it_is_doubted(status, vacuum_nm):
+    identity = "BRISTOL WAVELENGTH METER, 871A-VIS, 1135, 1.03\n"
+    lines = [
+        ("*IDN?", "\xff\xfb\x01Bristol Instruments\r\n\r\n" + identity),
+        ("*IDN?", identity),
+        (":SENS:DET:FUNC CW", ""),
+        (":SENS:AVER:STAT?", "OFF\n"),
+        (":READ:FREQ?", "390.05425\n"),
+        (":STAT:QUES:COND?", f"{status}\n"),
+    ]
+    with conversation(Bristol, [(f"{ask}\r\n", reply) for ask, reply in lines]) as device:
+        assert device.read_wavelength().vacuum_nm == pytest.approx(vacuum_nm, abs=2e-5, nan_ok=True)
+    assert str(device.identity) == "Bristol 871A-VIS s/n 1135"
+
+
+def rack(*lines):
+    greeting = [("CAP?", "CAP: TR APD TIMER1"), ("*IDN?", "Licel controller")]
+    return [(f"{ask}\r\n", f"{reply}\r\n") for ask, reply in [*greeting, *lines]]
+
+
+def test_a_photodiode_is_cooled_first_and_loses_its_voltage_first():
+    script = rack(
+        *(("APD? 2", "APD 0.0 HV_remote"), ("APDT 2 on", "APDT executed")),
+        *(("APD? 2", "APD 0.0 HV_remote T_on T_in_range"), ("APDG 2 310.0", "APDG executed")),
+        *(("APDG 2 0.0", "APDG executed"), ("APDT 2 off", "APDT executed")),
+    )
+    with conversation(LicelApd, script) as device:
+        device.limit_voltage(2, 340, 50)
+        assert [device.get_ready(2), device.get_ready(2)] == [False, True]
+        with pytest.raises(Refused):
+            device.set_voltage(2, 800)
+        device.set_voltage(2, 310)
+        device.set_voltage(2, 0)
+
+
+def test_a_trigger_generator_gets_times_that_its_clock_can_make():
+    script = rack(
+        ("TRIGGERMODE1 0", "TRIGGERMODE executed"),
+        ("TRIGSLAVE1?", "TRIGSLAVE 0"),
+        ("TRIGCYCLE1?", "TRIGCYCLE 12.5"),
+        ("TRIGSCALE1?", "TRIGSCALE 8 1 1 8 1"),
+        ("TRIGOFFSET1?", "TRIGOFFSET 0 0 0 3 0"),
+        ("TRIGGERTIME1 50000001 139001 10001 1038 10001", "TRIGGERTIME executed"),  # (10 * 8 + 3) * 12.5
+        ("TRIGGERMODE1 3", "TRIGGERMODE executed"),
+    )
+    with conversation(LicelTrigger, script, address="1") as device:
+        with pytest.raises(Refused, match="timing"):
+            device.set_outputs(TriggerOutputs(lamp=True))
+        assert device.set_timing(TriggerTiming(20, 140e-6, 1e-6, 10e-6)).pretrigger_s == pytest.approx(
+            1037.5e-9
+        )
+        device.set_outputs(TriggerOutputs(lamp=True, recorder=True))
+    with pytest.raises(Refused, match="no TIMER board"), conversation(LicelTrigger, rack()):
+        pass
+
+
 def one_input(number, mode, *, shots, gates, width_m, **options):
     return DetectorSettings((InputSettings(number, (mode,), **options),), shots, gates, width_m)
 
@@ -133,11 +254,14 @@ def test_licel_words_become_millivolts():
         ("STAT?", "Shots 0"),
         ("SLAVE", "SLAVE executed"),
         ("STOP", "STOP executed"),
-        ("TRTYPE?", "TRTYPE? unknown command"),
+        *((command, "not supported") for command in ("PRETRIG 0", "FREQDIV 0 0", "FREQDIV?", "TRTYPE?")),
+        ("BLOCK OFF", "BLOCK executed"),
+        ("BLOCK B", "BLOCK executed"),
         ("RANGE 1", "RANGE set to -100mV"),
         ("THRESHOLD 0", "THRESHOLD executed : Damping off"),
         ("DISC 8", "DISCRIMINATOR set to 8"),
         ("SETMAXSHOTS 102", "SETMAXSHOTS unknown command"),
+        ("LIMIT 4K", "LIMIT executed"),
         ("MSTOP", "MSTOP executed"),
         ("STAT?", "Shots  102 "),
         ("DATA? 0 3 LSW A", words(0x2000, 4096)),
@@ -189,7 +313,7 @@ def test_oscilloscope_levels_become_millivolts_of_light():
     preamble = '1;8;BIN;RI;LSB;3;"Ch2, DC coupling";Y;4.0E-8;0;2.0E-8;"s";2.0E-3;0.0E0;8.8E1;"Volts"\n'
     script = [
         ("*IDN?\n", "TEKTRONIX,TDS 2024,0,CF:91.1CT FV:v2.12 TDS2CM:CMV:v1.04\n"),
-        *silent("HEADer OFF"),
+        *silent("HEADer OFF", "CH2:INVert OFF"),
         ("*ESR?\n", "128\n"),
         *silent("ACQuire:STOPAfter SEQuence", "ACQuire:MODe AVErage", "TRIGger:MAIn:MODe NORMal"),
         *silent("TRIGger:MAIn:EDGE:SOUrce EXT", "DATa:ENCdg RIBinary", "DATa:WIDth 1", "DATa:STARt 1"),
@@ -224,6 +348,7 @@ def test_the_supply_is_limited_before_it_is_switched_on():
         *set_and_read("MAXV", "950"),
         *set_and_read("RUP", "50"),
         *set_and_read("RDW", "50"),
+        ("MON,CH:1,PAR:IMAX", "CMD:OK,VAL:3000.00"),
         *set_and_read("ISET", "500.00"),
         ("MON,CH:1,PAR:STAT", "CMD:OK,VAL:00128"),
         ("SET,PAR:BDCLR", "CMD:OK"),
@@ -258,7 +383,7 @@ def test_a_ceilometer_is_closed_again_and_a_damaged_message_is_not_passed_on():
             device.request_message()
 
 
-@pytest.mark.parametrize("driver", [BigSky, Caen, Cl31])
+@pytest.mark.parametrize("driver", [BigSky, Caen, Cl31, LicelTrigger, Listener])
 def test_an_address_cannot_carry_a_command(driver):
     with pytest.raises(Refused), conversation(driver, [], address="1\r\n>A"):
         pass

@@ -9,16 +9,10 @@ from kalidar_instruments.big_sky.emulator import BigSkyEmulator
 from kalidar_instruments.caen.emulator import CaenEmulator
 from kalidar_instruments.catalogue import DEVICES, open_device
 from kalidar_instruments.dlc_pro.emulator import DlcProEmulator
-from kalidar_instruments.emulation.server import TerminalServer
+from kalidar_instruments.emulation.server import LoopbackServer, TerminalServer
+from tests.instruments.bench import Clock
 
 needs_terminal = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
-
-
-class Clock:
-    now_s = 0.0
-
-    def __call__(self):
-        return self.now_s
 
 
 @needs_terminal
@@ -86,7 +80,14 @@ def test_hvps_ramps_and_trips_the_supply():
 
 
 @pytest.mark.parametrize("name", DEVICES)
-def test_kalidar_emulate_serves_each_device_to_its_driver(name):
+def test_each_emulator_serves_its_driver_on_a_loopback_port(name):
+    with LoopbackServer(DEVICES[name].emulator()) as server, open_device(name, server.port) as device:
+        assert "://127.0.0.1:" in server.port
+        assert device.identity.model
+
+
+@pytest.mark.parametrize("name", ["big-sky", "licel-power"])
+def test_kalidar_emulate_serves_a_device_to_its_driver(name):
     command = [sys.executable, "-m", "kalidar", "emulate", name]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         try:
@@ -115,6 +116,9 @@ def test_noise_on_the_line_does_not_break_an_emulator(name):
         b";",
         b"@Q\r\n",
         b":",
+        b"TRIGGERTIME 0 ",
+        b"APDG 0 ",
+        b"QSPAR2 ",
     ]
     for _ in range(2000):
         emulator.receive(noise.choice([*words, noise.randbytes(3)]))

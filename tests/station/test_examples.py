@@ -24,6 +24,7 @@ STATIONS = {
     "scaler": ("photon-counter-sr430", {}, "adaptive/backscatter"),
     "oscilloscope": ("oscilloscope", CALIBRATED, "adaptive/backscatter"),
     "streaming": ("ceilometer-cl31", {}, "adaptive/backscatter"),
+    "rack": ("licel-rack", {}, "adaptive/backscatter"),
     "polled": ("ceilometer-cl31", {"ceilometer": {"poll_interval": 0.1}}, "adaptive/backscatter"),
 }
 

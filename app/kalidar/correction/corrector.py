@@ -12,7 +12,7 @@ from kalidar.correction.overlap import OverlapWatch, apply_overlap
 from kalidar.errors import InputError
 from kalidar.model.corrections import Corrections
 from kalidar.model.flags import Flag, TraceFlag
-from kalidar.model.profile import Profile
+from kalidar.model.profile import RELATIVE_PULSE_ENERGY, Profile
 from kalidar.model.setup import Channel, Mode
 from kalidar.model.signal import Signal
 from kalidar.model.state import Stateful
@@ -62,6 +62,8 @@ class Corrector(Stateful):
         if self._partner and self._glue and (other := self._partner._detected(profile, time_s, study)):
             analog, counted = (other, signal) if self._counting else (signal, other)
             signal = self._glue.join(analog, counted, in_counts=self._counting)
+        if (energy := profile.housekeeping.get(RELATIVE_PULSE_ENERGY, 0.0)) > 0:
+            signal = _per_usual_pulse(signal, energy)
         if self._overlap is not None:
             return apply_overlap(signal, self._overlap)
         if self._overlap_watch:
@@ -95,6 +97,19 @@ class Corrector(Stateful):
         if missing.any():
             signal.flags[missing & (signal.flags & Flag.SATURATED.bit == 0)] |= Flag.NO_DATA.bit
         return signal
+
+
+def _per_usual_pulse(signal: Signal, energy: float) -> Signal:
+    """After gluing, which goes by the light that really came."""
+    return replace(
+        signal,
+        power=signal.power / energy,
+        noise_floor=signal.noise_floor / energy**2,
+        noise_gain=signal.noise_gain / energy,
+        background=signal.background / energy,
+        background_variance=signal.background_variance / energy**2,
+        pulse_energy=energy,
+    )
 
 
 def _shifted(signal: Signal, gates: float) -> Signal:

@@ -6,6 +6,9 @@ from dataclasses import dataclass, field
 
 from kalidar.model.arrays import Numbers
 
+# The housekeeping by which a signal is divided: the mean pulse energy, over that of a usual pulse.
+RELATIVE_PULSE_ENERGY = "relative_pulse_energy"
+
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Trace:

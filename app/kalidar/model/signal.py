@@ -28,6 +28,7 @@ class Signal:
     counts: Numbers | None = None  # photon counting: the raw integers, background included
     wavelength_nm: float = math.nan  # measured, in vacuum
     noise_persistence: float = 0.0  # correlation with the profile before: some ceilometers send running means
+    pulse_energy: float = 1.0  # relative; all but `counts` has been divided by it
 
     def variance(self, expected_power: Floats) -> Floats:
         """Noise variance of the first gates, given their expected power.

@@ -119,7 +119,10 @@ class _Exposure:
         if key not in self._returns:
             self._returns[key] = self._laser_return(key)
         sky_light = _SKY_LIGHT * self._receiver.sky.daylight(self._time_s)
-        return np.interp(window.range_m, RANGE_M, self._returns[key], right=0.0) + sky_light
+        return (
+            np.interp(window.range_m, RANGE_M, self._returns[key], right=0.0) * (window.range_m > 0)
+            + sky_light
+        )
 
     def _laser_return(self, key: tuple[int, Memory]) -> Floats:
         receiver, first, last = self._receiver, self._first, self._last

@@ -5,11 +5,11 @@ import statistics
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from typing import Self, cast
 
 import numpy as np
 
-from kalidar.formats.ceilometer.vaisala_cl import WAVELENGTH_NM as CEILOMETER_NM
 from kalidar.model.arrays import Floats
 from kalidar.simulation.echo import RANGE_M, Echo
 from kalidar.simulation.receiver import Feed, Receiver
@@ -17,10 +17,13 @@ from kalidar.simulation.sky import Sky
 from kalidar.station.file.config import StationConfig
 from kalidar.station.file.tables import ChannelTable, Line
 from kalidar.station.workers.detector_setup import source_of
+from kalidar.station.workers.triggering import stated_triggering
 from kalidar.station.workers.wavelength_lock import target_vacuum_nm
 from kalidar_instruments.catalogue import DEVICES
+from kalidar_instruments.contact.emulator import ContactEmulator
 from kalidar_instruments.emulation import wiring
 from kalidar_instruments.emulation.server import LoopbackServer
+from kalidar_instruments.licel.emulator import LicelEmulator
 from kalidar_instruments.roles import Memory
 
 _FILL = 0.55  # of the input range and of the count-rate limit, at the usual peak
@@ -35,6 +38,7 @@ class VirtualStation:
     """Inside its `with` block the emulators listen, and `config` holds their ports.
 
     `speed` is simulated seconds per second. `emulators` has one for each device table, by that table's name.
+    The boards of one rack share theirs.
     """
 
     def __init__(self, config: StationConfig, speed: float = 1.0, seed: int = 0) -> None:
@@ -44,21 +48,34 @@ class VirtualStation:
         self._sky = Sky(seed, config.site.altitude)
         self._echo = Echo(self._sky, config.site.zenith)
         self._servers = ExitStack()
-        self.emulators = {name: DEVICES[t.driver].emulator(self._clock) for name, t in config.devices.items()}
+        by_port = {t.port: DEVICES[t.driver].emulator(self._clock) for t in config.devices.values()}
+        self.emulators = {name: by_port[table.port] for name, table in config.devices.items()}
         for name, table in config.devices.items():
             self.emulators[name].take_address(table.address)
         self._seeds: dict[Line | None, Callable[[], float]] = {}
         self._wire_seeds()
+        if config.laser:
+            self._wire_laser()
         if config.detector:
             self._wire_detector()
+        if config.power_meter:
+            meter = cast(LicelEmulator, self.emulators["power_meter"]).power
+            meter.laser_output, meter.wired_channel = (
+                self._laser_output,
+                2 * (config.power_meter.sensor != "photodiode"),
+            )
+            meter.dark_steps = config.power_meter.offset
+            meter.usual_steps = config.power_meter.reference - config.power_meter.offset
         if config.ceilometer:
             ceilometer = cast(wiring.CeilometerWiring, self.emulators["ceilometer"])
-            ceilometer.attenuated_backscatter = self._ceilometer_echo
+            ceilometer.attenuated_backscatter = partial(self._ceilometer_echo, ceilometer.WAVELENGTH_NM)
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:
-            servers = {name: stack.enter_context(LoopbackServer(e)) for name, e in self.emulators.items()}
-            self.config = self.config.with_ports({name: server.port for name, server in servers.items()})
+            ports = {
+                each: stack.enter_context(LoopbackServer(each)).port for each in set(self.emulators.values())
+            }
+            self.config = self.config.with_ports({name: ports[each] for name, each in self.emulators.items()})
             self._servers = stack.pop_all()
         return self
 
@@ -77,6 +94,27 @@ class VirtualStation:
 
     def _clock(self) -> float:
         return self.speed * (time.monotonic() - self._start_s)
+
+    def _wire_laser(self) -> None:
+        config, laser = self.config, cast(wiring.LaserWiring, self.emulators["laser"])
+        laser.take_triggering(stated_triggering(config.triggers))
+        if config.inhibit:
+            cast(ContactEmulator, self.emulators["inhibit"]).pin = config.inhibit.pin
+        if not config.trigger_generator:
+            return
+        rack = cast(LicelEmulator, self.emulators["trigger_generator"])
+        rack.fit_timer(config.trigger_generator.address)
+        if isinstance(detector := self.emulators["detector"], LicelEmulator):
+            detector.recorder_timer = rack.timer
+
+        def trigger_inputs() -> wiring.TriggerPulses:
+            generated, other = rack.timer.pulses(), _OWN_LASER_HZ * self._clock()
+            return wiring.TriggerPulses(
+                generated.lamp if config.triggers.lamp == "generator" else other,
+                generated.q_switch if config.triggers.q_switch == "generator" else other,
+            )
+
+        laser.trigger_inputs = trigger_inputs
 
     def _wire_seeds(self) -> None:
         if self.config.dwells:
@@ -112,12 +150,16 @@ class VirtualStation:
             number, _, memory = source_of(channel)
             feeds[number, memory] = self._feed(channel)
         memories = {number: tuple(m for n, m in sorted(feeds) if n == number) for number, _ in feeds}
+        memories |= {n: ("A", "B") for n, table in self.config.inputs.items() if table.triggers == "both"}
         receiver = Receiver(self._sky, self._echo, feeds, self._laser_output, self._clock, self._noise)
         cast(wiring.DetectorWiring, self.emulators["detector"]).attach(receiver, memories)
 
     def _feed(self, channel: ChannelTable) -> Feed:
         config, table = self.config, self.config.input(channel.input)
-        supply = cast(wiring.SupplyWiring, self.emulators.get("high_voltage", self.emulators["detector"]))
+        supplier = self.emulators[config.supply_of(channel.input) if table.voltage else "detector"]
+        is_apd = table.sensor == "apd" and isinstance(supplier, LicelEmulator)
+        supply = cast(wiring.SupplyWiring, cast(LicelEmulator, supplier).apd if is_apd else supplier)
+        output = channel.input if table.output is None else table.output
         wavelength_nm = channel.wavelength_nm
         if channel.role and config.wavelength:
             wavelength_nm = target_vacuum_nm(config.wavelength, channel.role)
@@ -129,16 +171,14 @@ class VirtualStation:
             peak_count_rate_hz=_FILL * 1e6 * config.limits.count_rate_mhz,
             dead_time_s=float(channel.corrections.get("dead_time", 0.0)),
             seed_nm=self._seeds.get(channel.role, lambda: steady_nm),
-            relative_voltage=lambda: (
-                supply.voltage_v(channel.input) / table.voltage if table.voltage else 1.0
-            ),
+            relative_voltage=lambda: supply.voltage_v(output) / table.voltage if table.voltage else 1.0,
         )
 
     def _laser_output(self) -> wiring.Output:
         if "laser" in self.emulators:
             return cast(wiring.LaserWiring, self.emulators["laser"]).output()
         pulses = _OWN_LASER_HZ * self._clock()
-        return wiring.Output(pulses, pulses)
+        return wiring.Output(pulses, pulses, pulses)
 
-    def _ceilometer_echo(self, range_m: Floats) -> Floats:
-        return np.interp(range_m, RANGE_M, self._echo.attenuated_backscatter(CEILOMETER_NM, self._clock()))
+    def _ceilometer_echo(self, wavelength_nm: float, range_m: Floats) -> Floats:
+        return np.interp(range_m, RANGE_M, self._echo.attenuated_backscatter(wavelength_nm, self._clock()))

@@ -92,6 +92,7 @@ class Controller:
             laser=workers.laser.view if workers.laser else None,
             seeds={name: seed.view for name, seed in workers.seeds.items()},
             detector=workers.detector.view if workers.detector else None,
+            trigger=workers.trigger.view if workers.trigger else None,
             voltages=workers.voltages.views,
             housekeeping=source.housekeeping,
             schedule_armed=self._shutdown.schedule_armed,
@@ -117,10 +118,10 @@ class Controller:
             for emitter in self._workers.emitters:
                 if not emitter.connected:
                     raise InputError(f"{emitter.name} is not connected")
+            if self._workers.laser:  # first, because the inhibit line may refuse it
+                self.set_laser(lamp=True, shutter=True, q_switch=True, confirmed=True)
             for name in self._workers.seeds:
                 self.set_seed(name, True, confirmed=True)
-            if self._workers.laser:
-                self.set_laser(lamp=True, shutter=True, q_switch=True, confirmed=True)
             self.set_measuring(True)
 
     def set_measuring(self, on: bool) -> None:
@@ -136,7 +137,8 @@ class Controller:
         laser = self._workers.required(self._workers.laser, "laser")
         with self._shutdown.lock:
             wanted = switches_after(laser.view.requested, switches)
-            with self._shutdown.starting(confirmed or not lets_light_out(wanted, switches)):
+            makes_light = lets_light_out(wanted, switches) or laser.starts_unshuttered(wanted)
+            with self._shutdown.starting(confirmed or not makes_light):
                 laser.request(wanted)
         self._log(str(wanted), laser.name)
 

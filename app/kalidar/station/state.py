@@ -19,6 +19,8 @@ from kalidar_instruments.roles import (
     LaserStatus,
     SeedStatus,
     Span,
+    TriggerOutputs,
+    TriggerTiming,
     VoltageStatus,
 )
 
@@ -64,6 +66,8 @@ class LaserView:
     requested: Switches
     status: LaserStatus | None
     stopping: bool  # a stop has been asked for, and the laser has not yet confirmed it
+    held: bool = False  # by the inhibit line
+    is_stalled: bool = False  # its switches are on, and its shot counter stands still
 
     @property
     def emission(self) -> Emission:
@@ -106,6 +110,8 @@ class VoltageView:
     status: VoltageStatus | None = None
     ramping: bool = False
     problem: str = ""  # the output is left alone until the operator asks again
+    cooling: bool = False  # an avalanche photodiode gets its voltage once it is cold
+    off_temperature_at_s: float = -math.inf  # monotonic; when it was last seen so under voltage
 
     @property
     def is_steady(self) -> bool:
@@ -118,6 +124,7 @@ class Activity(StrEnum):
     WAITING_FOR_LASER = "waiting for the laser"
     WAITING_FOR_VOLTAGE = "waiting for the high voltage"
     WAITING_FOR_LOCK = "waiting for the wavelength lock"
+    INHIBITED = "inhibited"
     NO_TRIGGER = "no trigger"
     MEASURING = "measuring"
     DARK = "measuring the dark signal"
@@ -145,6 +152,12 @@ class DetectorView:
 
 
 @dataclass(frozen=True)
+class TriggerView:
+    timing: TriggerTiming | None  # as its clock makes it
+    outputs: TriggerOutputs | None  # as commanded: it cannot be asked
+
+
+@dataclass(frozen=True)
 class StationState:
     config: StationConfig
     simulated: bool
@@ -155,6 +168,7 @@ class StationState:
     laser: LaserView | None = None
     seeds: Mapping[str, SeedView] = field(default_factory=dict)  # by device name
     detector: DetectorView | None = None
+    trigger: TriggerView | None = None
     voltages: Mapping[int, VoltageView] = field(default_factory=dict)  # by input
     housekeeping: Mapping[str, float] = field(default_factory=dict)  # of the latest profile
     schedule_armed: bool = False

@@ -2,11 +2,15 @@
 
 import re
 import time
+from dataclasses import replace
 
-from kalidar_instruments.errors import InterlockOpen, LinkError, Refused, StopNotVerified
-from kalidar_instruments.roles import Identity, LaserState, LaserStatus, PulsedLaser, Span
+from kalidar_instruments.errors import InterlockOpen, NoReply, Refused
+from kalidar_instruments.flash_rate import FlashRate
+from kalidar_instruments.link import Link
+from kalidar_instruments.roles import Identity, LaserState, LaserStatus, PulsedLaser, Span, Triggering
 
 _REPLY_BYTES = 17  # CR LF comes first, and nothing marks the end
+_ECHO_S = 0.25
 _FLOW_BUILDS_S = 6.0  # three times what it usually takes
 _NUMBER = r"\D*?(\d+(?:\.\d+)?)\D*"
 _STATE = r"(standby|simmer|fire).*"
@@ -35,28 +39,40 @@ class BigSky(PulsedLaser):
     LAMP_ENERGY_J = Span(7.0, 23.0, 0.1, "J")
     Q_SWITCH_DELAY_US = Span(100, 999, 1, "µs")
 
-    _flow_due_s = 0.0
+    def __init__(self, link: Link, address: str = "") -> None:
+        super().__init__(link, address)
+        if not re.fullmatch(r"[0-9]{0,3}", address):
+            raise Refused(f"a Big Sky address is its serial number, up to three digits, not {address!r}")
+        self._flow_due_s = 0.0
+        self._lamp_has_run = False  # since the last stop
+        self._flash_rate = FlashRate()
 
     def _identify(self) -> Identity:
-        if not re.fullmatch(r"[0-9]{0,3}", self._address):
-            raise Refused(
-                f"a Big Sky address is its serial number, up to three digits, not {self._address!r}"
-            )
+        try:
+            return self._ask_identity()
+        except NoReply:  # another program may have silenced its replies, and it obeys all the same
+            if not self._link.shout(self._framed("ECH1"), _ECHO_S):
+                raise
+        return self._ask_identity()
+
+    def _ask_identity(self) -> Identity:
         return Identity("Big Sky BSS", self._ask("SN", r"s/number\s*(\w+)")[1])
 
     def _resynchronise(self) -> object:
-        return self._link.skip_past(self._framed("SN"), b"s/number")
+        return self._link.skip_past(self._framed("SN"), b"(?i)s/number")
 
     def laser_state(self) -> LaserState:
         status = self._ask("WOR", r"I ([01]) \w ([0-6]) \w ([01]) Q ([0-6])")
         failed, lamp, simmer, q_switch = map(int, status.groups())
         lamp_on = bool(lamp & 3)
+        self._lamp_has_run |= lamp_on
+        # On an external trigger the status reads 4 whether or not the Q-switch was started.
+        is_hidden = lamp_on and q_switch == 4
         return LaserState(
             lamp_on=lamp_on,
             simmer=bool(simmer),
             shutter_open=self._shutter("R"),
-            # On an external trigger, a running Q-switch still reads as stopped.
-            q_switch_on=bool(q_switch & 3) or (lamp_on and q_switch == 4),
+            q_switch_on="qs" in self._ask("", _STATE)[0] if is_hidden else bool(q_switch & 3),
             interlock_failed=bool(failed) and (lamp_on or not self._flow_is_building()),
         )
 
@@ -67,19 +83,27 @@ class BigSky(PulsedLaser):
         pump_on = self._switch("P", "CG pump")
         if not state.lamp_on and (not pump_on or self._flow_is_building()):
             interlocks["water flow"] = False  # no flow is expected yet
+        is_cold = interlocks["water temperature"]
+        if is_cold and (state.lamp_on or not self._lamp_has_run):  # a warm-up, unless it ended a run
+            interlocks["water temperature"] = False
+            state = replace(state, interlock_failed=state.interlock_failed and any(interlocks.values()))
+        triggering = self._triggering()
         return LaserStatus(
             state=state,
+            is_cold=is_cold,
+            triggering=triggering,
             interlocks=interlocks,
             warming_up=state.lamp_on and words["IQ"][0],
             pump_on=pump_on,
             coolant_temperature_c=self._number("CG", "temp"),
-            rate_hz=self._number("F", "freq"),
+            rate_hz=self._measured_rate_hz(state) if triggering.external_lamp else self._number("F", "freq"),
             lamp_energy_j=self._number("ENE", "energy"),
             q_switch_delay_us=self._number("W", "delay"),
-            shot_count=int(self._number("CQ", "ct QS")),
-            shutter_opens_with_lamp=self._switch("ROF", "shutt. at run"),
-            q_switch_starts_with_lamp=self._switch("QOF", "QS at run"),
+            shot_count=self.shot_count(),
         )
+
+    def shot_count(self) -> int:
+        return int(self._number("CQ", "ct qs"))
 
     def start_lamp(self) -> bool:
         if not self._switch("P", "CG pump"):
@@ -92,11 +116,11 @@ class BigSky(PulsedLaser):
         self.set_shutter(False)
         self.set_q_switch(False)
         reply = self._ask("A", f"{_STATE}|{_REFUSAL}")[0]
-        if reply == "water flow" and self._flow_is_building():
+        if reply.startswith("tp cg") or (reply == "water flow" and self._flow_is_building()):
             return False
         if not reply.startswith("fire"):
             raise InterlockOpen(f"the lamp does not start: {reply}")
-        self._flow_due_s = 0.0
+        self._flow_due_s, self._lamp_has_run = 0.0, True
         return True
 
     def set_shutter(self, opened: bool) -> None:
@@ -105,28 +129,20 @@ class BigSky(PulsedLaser):
 
     def set_q_switch(self, on: bool) -> bool:
         reply = self._ask("PQ" if on else "SQ", f"{_STATE}|{_REFUSAL}")[0]
-        if reply == "wait for QS":
+        if reply.startswith(("wait for qs", "tp cg")):
             return False
-        if reply.startswith(("interlock", "tp CG")):
+        if reply.startswith("interlock"):
             raise InterlockOpen(f"the Q-switch does not start: {reply}")
         if bool(re.match(r"fire.*qs", reply)) != on:
             raise Refused(f"the Q-switch does not {'start' if on else 'stop'}: {reply}")
         return True
 
-    def stop_laser(self) -> LaserState:
-        # The commands go out even if nothing comes back, because the laser may hear and not be heard.
-        # On a two-wire bus a slow reply would collide with the next one, so a second round waits longer.
-        with self._link.urgent():
-            for silence_s in (0.05, 0.25):
-                try:
-                    for command in _STOP_COMMANDS:
-                        self._link.shout(self._framed(command), silence_s)
-                    if (state := self.laser_state()).stopped:
-                        return state
-                    cause = "it still reports its lamp, shutter or Q-switch as on"
-                except LinkError as error:
-                    cause = str(error)
-        raise StopNotVerified(f"the laser has not confirmed the stop: {cause}")
+    def _stop_requests(self) -> list[bytes]:
+        return [self._framed(command) for command in _STOP_COMMANDS]
+
+    def _state_after_stop(self) -> LaserState:
+        self._lamp_has_run = False
+        return self.laser_state()
 
     def set_rate_hz(self, rate_hz: float) -> float:
         return self._set("F", "freq", "the pulse rate", self.RATE_HZ, rate_hz)
@@ -143,6 +159,18 @@ class BigSky(PulsedLaser):
         if abs(held - value) > span.step:
             raise Refused(f"the laser keeps {what} at {held:g} {span.unit}; {value:g} is outside its limits")
         return held
+
+    def _triggering(self) -> Triggering:
+        mode = self._number("QSM", "qs mode")
+        return Triggering(
+            external_lamp=bool(self._number("LPM", "lp synch")),
+            external_q_switch=mode == 2,
+            flashes_per_pulse=int(self._number("QSF", "cycle rate")),
+            in_bursts=mode == 1,
+        )
+
+    def _measured_rate_hz(self, state: LaserState) -> float:
+        return self._flash_rate.measure(lambda: int(self._number("C", "ct lp")), state.lamp_on)
 
     def _flow_is_building(self) -> bool:
         return time.monotonic() < self._flow_due_s
@@ -164,7 +192,7 @@ class BigSky(PulsedLaser):
     def _ask(self, command: str, pattern: str) -> re.Match[str]:
         with self._link.exchange(self._framed(command)):
             reply = self._link.read_exactly(_REPLY_BYTES)
-            match = re.fullmatch(pattern, reply.decode("latin-1").strip())
+            match = re.fullmatch(pattern, reply.decode("latin-1").strip().lower(), re.IGNORECASE)
             if not (match and reply.startswith(b"\r\n") and reply.isascii()):
                 raise self._link.bad_reply(reply)
         return match

@@ -4,10 +4,12 @@ import math
 import re
 import time
 
-from kalidar_instruments.emulation.emulator import Clock, Emulator
-from kalidar_instruments.emulation.wiring import Output
+from kalidar_instruments.emulation.emulator import Clock
+from kalidar_instruments.emulation.flashlamp import FlashlampEmulator
+from kalidar_instruments.roles import Triggering
 
 _FLOW_S = 2.0
+_COOLANT_PRESET_C = 18.0
 _THRESHOLD_J, _USUAL_J, _BEST_DELAY_US = 8.0, 18.15, 140.0
 
 # Command: first value, lowest, highest, reply, and what the reply's number is the argument times.
@@ -45,33 +47,29 @@ INTERLOCKS = {
 }
 
 
-class BigSkyEmulator(Emulator):
+class BigSkyEmulator(FlashlampEmulator):
     serial_number = "184"
+    serial_label = "s/number"  # as one unit spells it; the manual prints S/Number
 
     def __init__(self, clock: Clock = time.monotonic) -> None:
         super().__init__(clock)
         self.settings = {command: row[0] for command, row in _SETTINGS.items()}
-        self.lamp_on = self.simmer = self.shutter_open = self.q_switch_on = False
+        self.simmer = False
+        self.coolant_c = 22.0
         self._open_interlocks: set[str] = set()
         self._pump_since_s: float | None = None
         self._replies = True
         self._sampled = dict.fromkeys(("IF1", "IF2", "IQS"), "00 00 00 00")
-        self._flashes = self._pulses = self._light = self._flashes_at_start = 0.0
+        self._flashes_at_start = self._pulses_at_start = 0.0
         self._user_zero = {"LP": 0, "QS": 0}
-        self._coolant_c = 22.0
-        self._updated_s = clock()
-
-    @property
-    def emitting(self) -> bool:
-        return self.lamp_on and self.shutter_open and self.q_switch_on and not self._waiting()
 
     def take_address(self, address: str) -> None:
         self.serial_number = address.zfill(3) if address else self.serial_number
 
-    def output(self) -> Output:
-        with self._lock:
-            self._advance()
-            return Output(self._flashes, self._light)
+    def take_triggering(self, triggering: Triggering) -> None:
+        self.settings["LPM"] = int(triggering.external_lamp)
+        self.settings["QSM"] = 2 * triggering.external_q_switch
+        self.settings["QSF"] = triggering.flashes_per_pulse
 
     def set_interlock(self, name: str, is_open: bool) -> None:
         """Opening one drops the laser to standby, where it stays. See `INTERLOCKS` for the names."""
@@ -113,10 +111,11 @@ class BigSkyEmulator(Emulator):
             return self._refusal(command) or self._run(command)
         lamp = 2 * self.lamp_on + 4 * self.settings["LPM"]
         q_switch = 4 if self.settings["QSM"] == 2 else 2 * self.q_switch_on
+        has_failed = bool(self._open_interlocks) or self.coolant_c < _COOLANT_PRESET_C
         readings = {
-            "SN": f"s/number    {self.serial_number}",
-            "CG": f"temp. CG {self._coolant_c:2.0f} d",
-            "WOR": f"I {bool(self._open_interlocks):d} F {lamp} S {self.simmer:d} Q {q_switch}",
+            "SN": f"{self.serial_label}    {self.serial_number}",
+            "CG": f"temp. CG {self.coolant_c:2.0f} d",
+            "WOR": f"I {has_failed:d} F {lamp} S {self.simmer:d} Q {q_switch}",
         }
         return (_FIXED | readings).get(command)
 
@@ -181,7 +180,7 @@ class BigSkyEmulator(Emulator):
             self.shutter_open |= bool(self.settings["ROF"])
             self.q_switch_on = bool(self.settings["QOF"])
         elif command in ("PQ", "SQ"):
-            self.q_switch_on = command == "PQ" and self.lamp_on
+            self.q_switch_on, self._pulses_at_start = command == "PQ" and self.lamp_on, self._pulses
         elif command == "OQ":
             self._pulses += self.lamp_on
         if not self.lamp_on:
@@ -194,7 +193,8 @@ class BigSkyEmulator(Emulator):
 
     def _failing(self) -> set[str]:
         flowing = self._pump_since_s is not None and self._clock() >= self._pump_since_s + _FLOW_S
-        return self._open_interlocks if flowing else self._open_interlocks | {"water flow"}
+        conditions = {"water flow": flowing, "water temperature": self.coolant_c >= _COOLANT_PRESET_C}
+        return self._open_interlocks | {name for name, is_met in conditions.items() if not is_met}
 
     def _waiting(self) -> bool:
         return self.lamp_on and self._flashes - self._flashes_at_start < self.settings["QSW"]
@@ -202,18 +202,23 @@ class BigSkyEmulator(Emulator):
     def _lamp_energy_j(self) -> float:
         return 0.5e-7 * self.settings["CAP"] * self.settings["V"] ** 2
 
-    def _advance(self) -> None:
-        now_s = self._clock()
-        elapsed_s, self._updated_s = now_s - self._updated_s, now_s
-        flashes = self.lamp_on * elapsed_s * self.settings["F"] / 100
-        self._flashes += flashes
-        if self.emitting:
-            pulses = flashes / self.settings["QSF"]
-            self._pulses += pulses
-            self._light += pulses * self._pulse_strength()
-        self._coolant_c += ((34.0 if self.lamp_on else 22.0) - self._coolant_c) * -math.expm1(
-            -elapsed_s / 300
-        )
+    def _triggering(self) -> Triggering:
+        return Triggering(bool(self.settings["LPM"]), self.settings["QSM"] == 2, self.settings["QSF"])
+
+    def _rate_hz(self) -> float:
+        return self.settings["F"] / 100
+
+    def _pulses_left(self) -> float:
+        in_bursts = self.settings["QSM"] == 1
+        return self.settings["QSP"] - (self._pulses - self._pulses_at_start) if in_bursts else math.inf
+
+    def _advance(self) -> float:
+        elapsed_s = super()._advance()
+        if self._pump_since_s is not None:  # that the pump warms the water is our choice
+            self.coolant_c += ((34.0 if self.lamp_on else 22.0) - self.coolant_c) * -math.expm1(
+                -elapsed_s / 300
+            )
+        return elapsed_s
 
     def _pulse_strength(self) -> float:
         """Optical energy, relative: linear above the lasing threshold, and best at one Q-switch delay."""

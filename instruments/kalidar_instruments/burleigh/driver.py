@@ -9,7 +9,7 @@ from kalidar_instruments.roles import Identity, WavelengthReading, Wavemeter
 
 _READING = re.compile(r"([ -~]{11}),([0-9A-Fa-f]{4}),([0-9A-Fa-f]{4})")
 _KEY_GAP_S = 0.02
-_MOST_KEY_PRESSES = 4  # two for the unit, one each for medium and deviation
+_MOST_KEY_PRESSES = 5  # two for the unit, one each for medium, deviation and averaging
 
 
 class Burleigh(Wavemeter):
@@ -22,10 +22,10 @@ class Burleigh(Wavemeter):
         return self._link.skip_past(_framed(protocol.QUERY), b"\r\n")
 
     def read_wavelength(self) -> WavelengthReading:
-        """Presses keys if the display is not showing a vacuum wavelength in nm."""
+        """Presses keys if the display is not showing a fresh vacuum wavelength in nm."""
         shown, display, system = self._query()
         for _ in range(_MOST_KEY_PRESSES):
-            if system & protocol.MENU_MASK or not (key := _key_towards_vacuum_nm(display)):
+            if system & protocol.MENU_MASK or not (key := _next_key(display)):
                 break
             self._link.tell(_framed(key))
             time.sleep(_KEY_GAP_S)
@@ -48,18 +48,22 @@ def _framed(code: str) -> bytes:
     return f"@{code}\r\n".encode()
 
 
-def _key_towards_vacuum_nm(display: int) -> str | None:
+def _next_key(display: int) -> str | None:
     if display & protocol.UNITS_MASK != protocol.NANOMETRES:
         return protocol.UNITS_KEY
     if not display & protocol.WAVELENGTH:
         return protocol.DISPLAY_KEY
+    if display & protocol.AVERAGING_ON:  # a running mean lags, and a lock that follows it swings
+        return protocol.AVERAGING_KEY
     return None if display & protocol.VACUUM else protocol.MEDIUM_KEY
 
 
 def _problem(shown: str, display: int, system: int) -> str:
     if system & protocol.MENU_MASK:
         return "a menu is open on the front panel"
-    if _key_towards_vacuum_nm(display):
+    if display & protocol.AVERAGING_ON:
+        return "its averaging will not switch off"
+    if _next_key(display):
         return "the display will not show a vacuum wavelength in nm"
     signs = {"LO SIG": "too little light", "HI SIG": "too much light", "~": "uncertain reading"}
     return next((words for sign, words in signs.items() if sign in shown), "")

@@ -2,7 +2,9 @@
 
 import math
 import re
+import statistics
 import time
+from collections import deque
 from collections.abc import Callable
 
 from kalidar_instruments.burleigh import protocol
@@ -10,6 +12,7 @@ from kalidar_instruments.emulation.emulator import Clock, Emulator
 
 _AIR_INDEX = 1.00027526  # near 768 nm
 _BROADCAST_S = 0.25
+_AVERAGED_READINGS = 20
 _UNITS = (protocol.NANOMETRES, protocol.WAVENUMBERS, protocol.GIGAHERTZ)
 _TOGGLES = {
     protocol.DISPLAY_KEY: protocol.WAVELENGTH | protocol.DEVIATION,
@@ -36,6 +39,7 @@ class BurleighEmulator(Emulator):
         self.uncertain = self.too_bright = self.menu_open = False
         self._display = _POWER_ON
         self._broadcast_due_s = 0.0
+        self._latest_nm: deque[float] = deque(maxlen=_AVERAGED_READINGS)
 
     def _answer(self, request: str) -> str:
         if request == protocol.QUERY:
@@ -65,6 +69,9 @@ class BurleighEmulator(Emulator):
         vacuum_nm = self.vacuum_nm()
         if self.too_bright or math.isnan(vacuum_nm):
             return "HI SIG" if self.too_bright else "LO SIG"
+        self._latest_nm.append(vacuum_nm)
+        if self._display & protocol.AVERAGING_ON:
+            vacuum_nm = statistics.fmean(self._latest_nm)
         nm = vacuum_nm / _AIR_INDEX if self._display & protocol.AIR else vacuum_nm
         unit = _UNITS.index(self._display & protocol.UNITS_MASK)
         value, decimals = ((nm, 4), (1e7 / nm, 3), (299792458 / vacuum_nm, 2))[unit]

@@ -8,6 +8,7 @@ from kalidar_instruments.errors import Refused
 from kalidar_instruments.roles import HighVoltage, Identity, Span, VoltageStatus
 
 _REPLY = re.compile(r"#BD:(\d+),(?:CMD:OK(?:,VAL:([ -~]*))?|(CMD|CH|PAR|VAL|LOC):ERR)")
+_USUAL_LIMIT_UA = 1000.0
 _ERRORS = {
     "CMD": "it does not understand the command",
     "CH": "it has no such output",
@@ -24,16 +25,18 @@ class Caen(HighVoltage):
     OUTPUTS = range(4)
 
     _max_v: dict[int, float]
+    _model = ""  # once known, the one reply that is like no other
 
     def _identify(self) -> Identity:
         if not re.fullmatch(r"[012]?[0-9]|3[01]|", self._address):
             raise Refused(f"a CAEN address is the board's number, 0 to 31, not {self._address!r}")
         self._max_v = {}
         self._resynchronise()
-        return Identity(f"CAEN {self._read('BDNAME')}", self._read("BDSNUM"))
+        self._model = self._read("BDNAME")
+        return Identity(f"CAEN {self._model}", self._read("BDSNUM"))
 
     def _resynchronise(self) -> object:
-        return self._link.skip_past(self._framed("MON", "BDNAME"), b"VAL:N")  # as every model's name begins
+        return self._link.skip_past(self._framed("MON", "BDNAME"), re.escape(f"VAL:{self._model}".encode()))
 
     def limit_voltage(
         self, output: int, max_v: float, ramp_v_per_s: float, max_ua: float | None = None
@@ -43,9 +46,10 @@ class Caen(HighVoltage):
         self._set("MAXV", output, str(math.ceil(max_v)))
         self._set("RUP", output, str(int(ramp_v_per_s)))
         self._set("RDW", output, str(int(ramp_v_per_s)))
-        if max_ua is not None:
-            Span(0, 3000, 0.01, "µA").check("the current limit", max_ua)
-            self._set("ISET", output, f"{max_ua:.2f}")
+        most_ua = self._number("IMAX", output)
+        limit_ua = min(_USUAL_LIMIT_UA, most_ua) if max_ua is None else max_ua
+        Span(0, most_ua, 0.01, "µA").check(f"limits.current_ua for this {self._model}", limit_ua)
+        self._set("ISET", output, f"{limit_ua:.2f}")
         self._max_v[output] = max_v
 
     def set_voltage(self, output: int, volts: float) -> None:

@@ -59,6 +59,7 @@ class EmulatedOutput:
 
 class CaenEmulator(Emulator):
     serial_number = "00731"
+    model, most_ua = "N1470", 3000.0  # an N1471 gives 300 µA, an N1471H 20 and an N1419 200
 
     def __init__(self, clock: Clock = time.monotonic) -> None:
         super().__init__(clock)
@@ -99,11 +100,13 @@ class CaenEmulator(Emulator):
         outputs = self.outputs if int(channel) == _OUTPUTS else [self.outputs[int(channel)]]
         if command == "MON":
             return _values([self._value(output, parameter) for output in outputs])
+        if parameter == "ISET" and (number(value or "") or 0) > self.most_ua:
+            return "VAL:ERR"
         return [_set(output, parameter, value or "") for output in outputs][-1]
 
     def _board_value(self, parameter: str) -> str | None:
         return {
-            "BDNAME": "N1470",
+            "BDNAME": self.model,
             "BDNCH": str(_OUTPUTS),
             "BDFREL": "1.2",
             "BDSNUM": self.serial_number,
@@ -133,7 +136,7 @@ class CaenEmulator(Emulator):
             "IMON": f"{output.volts / output.load_megohm:07.2f}",
             "STAT": f"{output.status() | Status.INTERLOCKED * self.interlock_open:05d}",
             "VMAX": "8000.0",
-            "IMAX": "3000.00",
+            "IMAX": f"{self.most_ua:07.2f}",
             "PDWN": output.power_down,
             "POL": "-",
         }.get(parameter)

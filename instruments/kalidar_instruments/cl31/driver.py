@@ -9,22 +9,34 @@ from kalidar_instruments.errors import BadReply, NoReply, Refused
 from kalidar_instruments.roles import Ceilometer, Identity
 
 _PROMPT = b"CEILO >"
+_LISTENING_TIMEOUTS = 1.5  # a little more than its shortest interval, at the usual time-out
 _START, _END, _POLL = b"\x01", b"\x04", b"\x05"
 
 
 class Cl31(Ceilometer):
     """The address is the unit's id, needed only on RS-485."""
 
+    CAN_BE_POLLED = True
+
     def _identify(self) -> Identity:
         if not re.fullmatch("[0-9A-Za-z]?", self._address):
             raise Refused(f"a CL31 address is its unit id, one digit or letter, not {self._address!r}")
-        with self._opened():
-            return Identity("Vaisala ceilometer")  # no documented command says more
+        # One that is sending needs no command, and opening its line would halt the messages for others too.
+        self._is_sending = self._link.has_input(_LISTENING_TIMEOUTS * self._link.timeout_s)
+        if not self._is_sending:
+            try:
+                with self._opened():
+                    pass
+            except NoReply as error:
+                raise NoReply(f'{error}; on a line that only receives, use driver = "listen"') from None
+        return Identity("Vaisala ceilometer")  # no documented command says more
 
     def _resynchronise(self) -> object:
         return self._link.wait_for_silence()
 
     def set_polled(self, polled: bool) -> None:
+        if self._is_sending and not polled:
+            return
         with self._opened():
             self._link.send(f"set message transmission {'request' if polled else 'periodic'}\r".encode())
             self._link.read_until(_PROMPT)

@@ -2,34 +2,29 @@
 
 import re
 import time
-from collections.abc import Callable
 
 import numpy as np
 
-from kalidar_instruments.cl31.message import BACKSCATTER_STEP, FOOT_M, checksum
-from kalidar_instruments.emulation.emulator import Clock, Emulator
-from kalidar_instruments.emulation.light import Array, SteadyLight
+from kalidar_instruments.cl31.message import FOOT_M, encode_profile, framed
+from kalidar_instruments.emulation.ceilometer import CeilometerEmulator
+from kalidar_instruments.emulation.emulator import Clock
 
-_RANGE_M = (np.arange(770) + 0.5) * 10.0
-_NOISE = 1e-8 + 4e-8 * (_RANGE_M / 1e3) ** 2  # 1/(m sr)
-_CLOUD = 3e-5
 _IDLE_S = 120.0
 _PROMPT = "CEILO > "
 
 
-class Cl31Emulator(Emulator):
-    serial_number = ""  # it never tells
+class Cl31Emulator(CeilometerEmulator):
+    WAVELENGTH_NM = 910.0
+    _RANGE_M = (np.arange(770) + 0.5) * 10.0
+    interval_s = 2.0
 
     def __init__(self, clock: Clock = time.monotonic) -> None:
         super().__init__(clock)
-        self.attenuated_backscatter: Callable[[Array], Array] = _steady_sky
-        self.interval_s = 2.0
         self.alarm = "0"  # or W, or A
         self.polled = False
         self._in_metres = True
         self._unit_id = "0"
-        self._open_until_s = self._due_s = clock()
-        self._noise = np.random.default_rng(0)
+        self._open_until_s = clock()
 
     @property
     def is_open(self) -> bool:
@@ -59,29 +54,20 @@ class Cl31Emulator(Emulator):
             self._in_metres = choice[1] == "meters"
         return f"{'OK' if choice else 'Command error'}\r\n{_PROMPT}"
 
-    def _broadcast(self) -> str:
-        if self.polled or self.is_open or self._clock() < self._due_s:
-            return ""
-        self._due_s = self._clock() + self.interval_s
+    def _broadcast(self) -> str | bytes:
+        return "" if self.polled or self.is_open else super()._broadcast()
+
+    def _usual_message(self) -> str:
         return self._message(2)
 
     def _message(self, number: int) -> str:
-        backscatter = self.attenuated_backscatter(_RANGE_M)
-        counts = np.rint(self._noise.normal(backscatter, _NOISE) / BACKSCATTER_STEP)
-        cloud_m = _RANGE_M[backscatter > _CLOUD]
-        base = f"{cloud_m[0] / (1 if self._in_metres else FOOT_M):05.0f}" if len(cloud_m) else "/////"
+        backscatter, cloud_m = self._measure()
+        base = "/////" if cloud_m is None else f"{cloud_m / (1 if self._in_metres else FOOT_M):05.0f}"
         state = 0x80 * self._in_metres | 0x20 * self.polled
         lines = [
-            f"CL{self._unit_id}202{number}1\x02",
-            f"{len(cloud_m) > 0:d}{self.alarm} {base} ///// ///// {state:012X}",
+            f"{cloud_m is not None:d}{self.alarm} {base} ///// ///// {state:012X}",
             *[" 99 ///" + "  0 ///" * 4] * (number == 2),
             "00100 10 0770 099 +30 097 01 0008 L0016HN15 100",
-            "".join(f"{count & 0xFFFFF:05x}" for count in np.clip(counts, -(2**19), 2**19 - 1).astype(int)),
-            "\x03",
+            encode_profile(backscatter),
         ]
-        body = "\r\n".join(lines)
-        return f"\x01{body}{checksum(body.encode()):04x}\x04\r\n"
-
-
-def _steady_sky(range_m: Array) -> Array:
-    return 1e-6 * SteadyLight.shape(range_m) * (1 + (range_m / 250) ** 2)
+        return framed(f"CL{self._unit_id}202{number}1", lines)

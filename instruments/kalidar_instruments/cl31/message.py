@@ -75,6 +75,17 @@ def checksum(body: bytes) -> int:
     return binascii.crc_hqx(body, 0xFFFF) ^ 0xFFFF
 
 
+def framed(header: str, lines: list[str]) -> str:
+    """A message as it goes on the wire."""
+    body = "\r\n".join([f"{header}\x02", *lines, "\x03"])
+    return f"\x01{body}{checksum(body.encode()):04x}\x04\r\n"
+
+
+def encode_profile(attenuated_backscatter: NDArray[np.float64]) -> str:
+    counts = np.clip(np.rint(attenuated_backscatter / BACKSCATTER_STEP), -(2**19), 2**19 - 1).astype(int)
+    return "".join(f"{count & 0xFFFFF:05x}" for count in counts.tolist())
+
+
 def decode_message(data: bytes) -> Message:
     """Check and decode the first message in `data`, or raise DamagedMessage. What surrounds it is ignored."""
     header = HEADER.search(data)

@@ -18,11 +18,14 @@ class Emulator(ABC):
     """State is brought up to date from the clock when it is asked for, so an idle emulator costs nothing."""
 
     serial_number: str  # change it to put another unit on the same port
+    SCHEME: ClassVar[str] = "socket"  # of its address on a TCP port
     _REQUEST: ClassVar[re.Pattern[bytes]] = re.compile(rb"([^\r\n]*)[\r\n]")
 
     def __init__(self, clock: Clock = time.monotonic) -> None:
         self.faults = Faults()
         self.heard: deque[str] = deque(maxlen=1000)  # the latest requests
+        self.side_ports: dict[int, Emulator] = {}  # by their distance from its own TCP port
+        self.hang_up = threading.Event()  # set to drop the client
         self._clock = clock
         self._lock = threading.RLock()
         self._pending = b""
@@ -33,6 +36,7 @@ class Emulator(ABC):
     def connected(self, networked: bool) -> bytes:
         """A client has come. Returns the greeting."""
         self._pending = b""
+        self.hang_up.clear()
         return b""
 
     def receive(self, data: bytes) -> bytes:

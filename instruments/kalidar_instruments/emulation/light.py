@@ -23,10 +23,11 @@ class Window:
     gates: int
     gate_width_m: float
     shots: int
+    start_m: float = 0.0  # negative where the recording begins before the pulse leaves
 
     @property
     def range_m(self) -> Array:
-        return (np.arange(self.gates) + 0.5) * self.gate_width_m
+        return self.start_m + (np.arange(self.gates) + 0.5) * self.gate_width_m
 
     @property
     def gate_s(self) -> float:
@@ -71,10 +72,11 @@ class SteadyLight:
     @staticmethod
     def shape(range_m: Array) -> Array:
         """The return, near 1 at the lidar."""
+        after_pulse, range_m = range_m > 0, np.maximum(range_m, 1e-3)
         backscatter = (np.exp(-range_m / 8000) + 1 - np.tanh((range_m - 1200) / 100)) / 3
         depth = 0.1 * (1 - np.exp(-range_m / 8000)) + 1.5e-4 * np.minimum(range_m, 1200)
         spread = (range_m / 250) ** 2
-        return backscatter * np.exp(-2 * depth) * -np.expm1(-spread) / spread
+        return after_pulse * backscatter * np.exp(-2 * depth) * -np.expm1(-spread) / spread
 
 
 class _SteadyExposure:

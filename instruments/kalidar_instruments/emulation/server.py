@@ -15,6 +15,7 @@ from kalidar_instruments.errors import Disconnected
 
 _TICK_S = 0.05  # how often a server looks for broadcasts, an unplugging and its own end
 _CHUNK = 1 << 16
+_SEARCHES_FOR_PORTS = 50
 
 
 class Server(ABC):
@@ -45,6 +46,8 @@ class Server(ABC):
         """Until the client leaves, the cable is pulled or the server closes."""
         outgoing = self._emulator.connected(networked)
         while not self._closing.is_set() and self._emulator.faults.active != Fault.UNPLUGGED:
+            if self._emulator.hang_up.is_set():
+                return
             readable, _, _ = select.select([line], [line] if outgoing else [], [], _TICK_S)
             if readable:
                 if not (data := line.recv(_CHUNK)):
@@ -57,17 +60,13 @@ class Server(ABC):
                     outgoing = outgoing[line.send(outgoing) :]
 
 
-class LoopbackServer(Server):
+class _Listening(Server):
     """One client at a time, as on a serial line; the next one waits."""
 
-    def __init__(self, emulator: Emulator, tcp_port: int = 0) -> None:
-        try:
-            self._listener = socket.create_server(("127.0.0.1", tcp_port))
-        except OSError as error:
-            cause = os.strerror(error.errno) if error.errno else error
-            raise Disconnected(f"cannot listen on port {tcp_port}: {cause}") from error
-        self._listener.settimeout(_TICK_S)
-        self.port = f"socket://127.0.0.1:{self._listener.getsockname()[1]}"
+    def __init__(self, emulator: Emulator, listener: socket.socket) -> None:
+        self._listener = listener
+        listener.settimeout(_TICK_S)
+        self.port = f"{emulator.SCHEME}://127.0.0.1:{listener.getsockname()[1]}"
         super().__init__(emulator)
 
     def _serve(self) -> None:
@@ -77,6 +76,42 @@ class LoopbackServer(Server):
                     client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
                     client.setblocking(False)
                     self._converse(client, networked=True)
+
+
+class LoopbackServer(_Listening):
+    """A device on a free TCP port of this computer, with its side ports."""
+
+    def __init__(self, emulator: Emulator, tcp_port: int = 0) -> None:
+        main, *beside = _listen(tcp_port, list(emulator.side_ports))
+        sides = emulator.side_ports.values()
+        self._sides = [_Listening(side, listener) for side, listener in zip(sides, beside, strict=True)]
+        super().__init__(emulator, main)
+
+    def close(self) -> None:
+        for server in (self, *self._sides):
+            server._closing.set()
+        for side in self._sides:
+            side.close()
+        super().close()
+
+
+def _listen(tcp_port: int, distances: list[int]) -> list[socket.socket]:
+    """The system picks a free port, but those beside it may be taken."""
+    for _ in range(1 if tcp_port else _SEARCHES_FOR_PORTS):
+        listeners: list[socket.socket] = []
+        try:
+            listeners.append(socket.create_server(("127.0.0.1", tcp_port)))
+            for distance in distances:
+                listeners.append(
+                    socket.create_server(("127.0.0.1", listeners[0].getsockname()[1] + distance))
+                )
+        except (OSError, OverflowError) as error:
+            cause = os.strerror(number) if (number := getattr(error, "errno", None)) else str(error)
+            for listener in listeners:
+                listener.close()
+        else:
+            return listeners
+    raise Disconnected(f"cannot listen on port {tcp_port}: {cause}")
 
 
 class _Terminal:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from kalidar_instruments.emulation.light import Array, Light
-from kalidar_instruments.roles import Memory
+from kalidar_instruments.roles import Memory, Triggering
 
 
 @dataclass(frozen=True)
@@ -14,9 +14,22 @@ class Output:
 
     flashes: float  # each one triggers the detector
     light: float  # in pulses of the usual energy
+    pulses: float = 0.0  # of the Q-switch
+
+
+@dataclass(frozen=True)
+class TriggerPulses:
+    """A trigger generator's running totals."""
+
+    lamp: float
+    q_switch: float
 
 
 class LaserWiring(Protocol):
+    trigger_inputs: Callable[[], TriggerPulses] | None
+
+    def take_triggering(self, triggering: Triggering) -> None: ...
+
     def output(self) -> Output: ...
 
 
@@ -42,4 +55,5 @@ class SupplyWiring(Protocol):
 
 
 class CeilometerWiring(Protocol):
+    WAVELENGTH_NM: float
     attenuated_backscatter: Callable[[Array], Array]  # 1/(m sr) at these ranges, now and without noise

@@ -1,4 +1,4 @@
-"""Driver for the Ethernet controller, by polling. A gate is one recorder bin or the sum of several."""
+"""Driver for the transient recorders, by polling. A gate is one recorder bin or the sum of several."""
 
 import re
 from dataclasses import replace
@@ -7,6 +7,7 @@ import numpy as np
 
 from kalidar_instruments.errors import BadReply, NoReply, Refused
 from kalidar_instruments.licel import words
+from kalidar_instruments.licel.rack import RackDevice
 from kalidar_instruments.licel.words import EXTRA_SHOTS, Array, Recorder
 from kalidar_instruments.link import Link
 from kalidar_instruments.roles import (
@@ -16,7 +17,6 @@ from kalidar_instruments.roles import (
     DetectorSettings,
     DetectorTrace,
     HighVoltage,
-    Identity,
     InputSettings,
     Memory,
     Progress,
@@ -27,11 +27,12 @@ from kalidar_instruments.roles import (
 _BINS_PER_GATE = (1, 2, 4, 8, 16)
 _USUAL_SHOT_LIMIT = 4096
 _DISARM_TRIES = 5
-_TYPE = r"TRTYPE\D+(\d+)\D+(\d+)\D+(\d+)\D+(\d+(?:\.\d+)?).*"
-_UNKNOWN = r".*unknown.*"
+_TYPE = r"TRTYPE ADC Bits (\d+)\D+(\d+)\D+(\d+)\D+(\d+(?:\.\d+)?).*"
+_LONGEST_TRACE = 32768
+_BOTH: tuple[Memory, ...] = ("A", "B")
 
 
-class Licel(Detector, HighVoltage):
+class Licel(RackDevice, Detector, HighVoltage):
     CAPABILITIES = DetectorCapabilities(
         modes=(Detection.ANALOG, Detection.PHOTON_COUNTING),
         inputs=tuple(range(16)),
@@ -49,21 +50,18 @@ class Licel(Detector, HighVoltage):
         super().__init__(link, address)
         self.capabilities = self.CAPABILITIES
         self._recorders: dict[int, Recorder] = {}
+        self._filled: dict[int, tuple[Memory, ...]] = {}  # the memories that each recorder's shots go to
         self._selected = ""
         self._max_v: dict[int, float] = {}
 
-    def _identify(self) -> Identity:
-        self._ask("CAP?", r".*CAP.*")
-        return Identity(self._ask("*IDN?", r"[ -~]+ [ -~]+")[0])
-
     def _resynchronise(self) -> object:
         self._selected = ""
-        return self._link.skip_past(b"CAP?\r\n", b"CAP")
+        return super()._resynchronise()
 
     def configure(self, settings: DetectorSettings) -> DetectorSettings:
         self._configured = None
-        inputs = [wanted.input for wanted in self.CAPABILITIES.fit(settings).inputs]
-        self._recorders = {number: self._examine(number) for number in inputs}
+        inputs = self.CAPABILITIES.fit(settings).inputs
+        self._recorders = {wanted.input: self._examine(wanted) for wanted in inputs}
         bin_widths_m = {recorder.bin_width_m for recorder in self._recorders.values()}
         if len(bin_widths_m) > 1:
             raise Refused("the recorders have different bin widths, so they cannot share one gate width")
@@ -75,8 +73,12 @@ class Licel(Detector, HighVoltage):
             settings.gate_width_m / bin_width_m
         )
         Span(1, most, 1).check(f"the number of {settings.gate_width_m:g} m gates", settings.gates)
-        inputs_set = tuple(self._set_up(wanted, settings.shots) for wanted in settings.inputs)
-        self._configured = replace(settings, inputs=inputs_set)
+        alternating = settings.alternating or len({m for wanted in inputs for m in wanted.memories}) == 2
+        # With an even number it does not matter which memory has the first shot.
+        shots = settings.shots + settings.shots % 2 * alternating
+        self._filled = {wanted.input: self._route_triggers(wanted, alternating) for wanted in inputs}
+        inputs_set = tuple(self._set_up(wanted, shots) for wanted in settings.inputs)
+        self._configured = replace(settings, inputs=inputs_set, shots=shots, alternating=alternating)
         return self._configured
 
     def start_profile(self) -> None:
@@ -88,7 +90,9 @@ class Licel(Detector, HighVoltage):
         states = []
         for wanted in self.settings.inputs:
             self._select(wanted.input)
-            states.append(self._status())
+            shots, armed = self._status()
+            takes_every_other = self.settings.alternating and len(self._filled[wanted.input]) == 1
+            states.append((2 * shots if takes_every_other else shots, armed))
         shots = min(shots for shots, _ in states)
         if any(shots < self.settings.shots and not armed for shots, armed in states):
             raise BadReply("a recorder stopped before it had all its shots; it may have been reset")
@@ -100,8 +104,9 @@ class Licel(Detector, HighVoltage):
         traces = []
         for wanted in self.settings.inputs:
             self._select(wanted.input)
-            for memory, shots in _shots_by_memory(self._final_shots(), wanted.memories).items():
-                traces += [self._trace(wanted, mode, memory, shots) for mode in wanted.modes if shots]
+            for memory, shots in _shots_by_memory(self._final_shots(), self._filled[wanted.input]).items():
+                if shots and memory in wanted.memories:
+                    traces += [self._trace(wanted, mode, memory, shots) for mode in wanted.modes]
         return traces
 
     def limit_voltage(
@@ -120,18 +125,49 @@ class Licel(Detector, HighVoltage):
         faults = ("under front-panel control",) if on and "remote" not in reply[2] else ()
         return VoltageStatus(on, abs(float(reply[1])), faults=faults)
 
-    def _examine(self, number: int) -> Recorder:
-        self._select(number)
+    def _examine(self, wanted: InputSettings) -> Recorder:
+        """Also undoes whatever another program may have set that would move or cut the trace."""
+        self._select(wanted.input)
         self._status()
         self._order("SLAVE")
         self._order("STOP")
-        reply = self._ask("TRTYPE?", f"{_TYPE}|{_UNKNOWN}")
-        if reply[1] is None:
-            return Recorder()
-        recorder = Recorder(int(reply[1]), int(reply[2]), int(reply[3]), float(reply[4]))
-        if recorder.adc_bits not in (12, 16) or recorder.counter_bits > 8 or not recorder.bin_width_m:
-            raise Refused(f"recorder {number} is of a kind whose data format is not known: {reply[0]}")
+        # TRTYPE? announces these options in a number whose base is not known, so each is simply tried.
+        self._accepts("PRETRIG 0")
+        self._ask_freely("FREQDIV 0 0")
+        divider = re.fullmatch(r"\S+ ([0-7])(?: .*)?", self._ask_freely("FREQDIV?"))
+        recorder = self._kind(wanted)
+        return replace(recorder, bin_width_m=recorder.bin_width_m * 2 ** int(divider[1] if divider else 0))
+
+    def _kind(self, wanted: InputSettings) -> Recorder:
+        reply = self._ask_freely("TRTYPE?")
+        if not (fields := re.fullmatch(_TYPE, reply)):
+            if "ADC Bits" in reply:
+                raise self._link.bad_reply(reply)
+            return Recorder(counter_bits=8, counts_only=True) if wanted.counts_only else Recorder()
+        recorder = Recorder(
+            int(fields[1]), int(fields[2]), int(fields[3]), float(fields[4]), wanted.counts_only
+        )
+        has_known_sum = wanted.counts_only or 8 <= recorder.adc_bits <= 16
+        if not (has_known_sum and recorder.counter_bits <= 8 and recorder.bin_width_m):
+            raise Refused(f"recorder {wanted.input} is of a kind whose data format is not known: {reply}")
+        self._accepts(f"SETMAXBINS {min(recorder.bins, _LONGEST_TRACE)}")
         return recorder
+
+    def _route_triggers(self, wanted: InputSettings, alternating: bool) -> tuple[Memory, ...]:
+        """One counter serves both memories, so a recorder that uses one must not take the other's shots."""
+        self._select(wanted.input)
+        self._accepts("BLOCK OFF")
+        unused = set(_BOTH) - set(wanted.memories)
+        if not unused:
+            return _BOTH
+        if self._accepts(f"BLOCK {unused.pop()}"):
+            return wanted.memories
+        if alternating and wanted.cabling is None:
+            raise Refused(
+                f"recorder {wanted.input} cannot block a trigger; say which reach it with "
+                f'inputs.{wanted.input}.triggers = "own" or "both"'
+            )
+        return _BOTH if wanted.cabling == "both" else wanted.memories
 
     def _set_up(self, wanted: InputSettings, shots: int) -> InputSettings:
         assert wanted.input_range_mv is not None  # `fit` has filled them in
@@ -144,14 +180,22 @@ class Licel(Detector, HighVoltage):
         level = round(wanted.discriminator / step_mv)
         self._ask(f"THRESHOLD {coarse:d}", r".*Damping.*")
         self._ask(f"DISC {level}", r".*set to.*")
-        # Newer units stop at the very shot. Older ones run on until they are stopped.
-        limit = shots + EXTRA_SHOTS
-        if limit > _USUAL_SHOT_LIMIT:
-            if self._recorders[wanted.input].adc_bits == 12:
-                raise Refused(f"a 12-bit recorder sums at most {_USUAL_SHOT_LIMIT - EXTRA_SHOTS} shots")
-            self._ask("LIMIT 64K", r"LIMIT executed.*")
-        self._ask(f"SETMAXSHOTS {limit}", f"SETMAXSHOTS executed.*|{_UNKNOWN}")
+        self._limit_shots(wanted.input, shots + EXTRA_SHOTS)
         return replace(wanted, discriminator=round(level * step_mv, 2))
+
+    def _limit_shots(self, number: int, limit: int) -> None:
+        """Newer units stop at the very shot. Older ones run on to 4K or 64K, or until they are stopped."""
+        recorder, is_long = self._recorders[number], limit > _USUAL_SHOT_LIMIT
+        if limit > recorder.most_shots:
+            most = recorder.most_shots - EXTRA_SHOTS
+            raise Refused(f"a {recorder.adc_bits}-bit recorder sums at most {most} shots")
+        allows_long = is_long and self._accepts("LIMIT 64K")
+        if self._accepts(f"SETMAXSHOTS {limit}"):
+            return
+        if not is_long:
+            self._accepts("LIMIT 4K")
+        elif not allows_long:
+            raise Refused(f"recorder {number} sums at most {_USUAL_SHOT_LIMIT - EXTRA_SHOTS} shots")
 
     def _final_shots(self) -> int:
         for _ in range(_DISARM_TRIES):
@@ -177,6 +221,8 @@ class Licel(Detector, HighVoltage):
             total = words.counts(data)
             clipped = total >= full
             signal = total.reshape(shape).sum(axis=1).astype(np.uint32)
+        if analog and shots > recorder.most_shots:
+            raise BadReply(f"recorder {wanted.input} ran on to {shots} shots, more than its sums can hold")
         # The data have no checksum, but noise on the line gives sums that the shots cannot have made.
         if total.max() > full * (1 + EXTRA_SHOTS / shots):
             raise BadReply(f"recorder {wanted.input} sent sums too large for {shots} shots")
@@ -206,20 +252,7 @@ class Licel(Detector, HighVoltage):
             self._ask(f"SELECT {selection}", r"SELECT.*executed.*")
             self._selected = selection
 
-    def _order(self, command: str) -> None:
-        self._ask(command, f"{command} executed.*")
-
-    def _ask(self, command: str, pattern: str) -> re.Match[str]:
-        with self._link.exchange(f"{command}\r\n".encode()):
-            return self._read(pattern)
-
-    def _read(self, pattern: str) -> re.Match[str]:
-        reply = self._link.read_line(b"\r\n")
-        if not (match := re.fullmatch(pattern, re.sub(" +", " ", reply))):
-            raise self._link.bad_reply(reply)
-        return match
-
 
 def _shots_by_memory(shots: int, memories: tuple[Memory, ...]) -> dict[Memory, int]:
-    """The layout of the reply to SHOTAB? is not known, so the triggers are taken to alternate, A first."""
+    """The layout of the reply to SHOTAB? is not known, so the triggers are taken to alternate."""
     return {"B": shots // 2, "A": (shots + 1) // 2} if len(set(memories)) == 2 else {memories[0]: shots}

@@ -82,8 +82,8 @@ class Tds(BenchInstrument, Detector):
         settings = self.capabilities.fit(settings)
         point_s = settings.gate_width_m / RANGE_M_PER_S
         division_s = point_s * screen.POINTS_PER_DIVISION
-        self._tell("HEADer OFF")
-        self._a_command_failed()  # which clears what earlier users left
+        self._tell("HEADer OFF", *(f"CH{wanted.input}:INVert OFF" for wanted in settings.inputs))
+        self._a_command_failed()  # which clears what earlier users left, and early models' refusal of INVert
         self._tell(
             *_SET_UP,
             f"DATa:STOP {settings.gates}",

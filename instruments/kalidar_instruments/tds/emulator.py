@@ -25,6 +25,7 @@ _KEYWORDS = {
     "DATa:SOUrce": _CHANNELS,
     "DATa:ENCdg": ("RIBinary", "ASCIi"),
     **{f"SELect:{name}": _SWITCH if name == "CH1" else _SWITCH[::-1] for name in _CHANNELS},
+    **{f"{name}:INVert": _SWITCH[::-1] for name in _CHANNELS},
     **{f"{name}:COUPling": ("DC", "AC") for name in _CHANNELS},
 }
 # The value at power-on, and either the steps of a knob or a list of its two ends.
@@ -150,7 +151,7 @@ class TdsEmulator(Emulator):
         if source not in self._averages_mv:
             self._averages_mv[source] = self._average_mv(int(source[2]))
         zero_level, level_v = self._level_axis()
-        gain = self.numbers[f"{source}:PRObe"]
+        gain = self.numbers[f"{source}:PRObe"] * (-1 if self._is_on(f"{source}:INVert") else 1)
         levels = np.clip(np.rint(zero_level - 1e-3 * gain * self._averages_mv[source] / level_v), -128, 127)
         return levels.astype(np.int8)[int(self.numbers["DATa:STARt"]) - 1 : int(self.numbers["DATa:STOP"])]
 

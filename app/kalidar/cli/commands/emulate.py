@@ -11,7 +11,7 @@ from kalidar_instruments.emulation.server import LoopbackServer, TerminalServer
 from kalidar_instruments.errors import InstrumentError
 
 _WAKE_S = 0.2  # on Windows, Ctrl-C does not interrupt an endless wait
-_LISTING = "\b\nDevices:\n" + "\n".join(f"  {name:<10}{kind.title}" for name, kind in DEVICES.items())
+_LISTING = "\b\nDevices:\n" + "\n".join(f"  {name:<15}{kind.title}" for name, kind in DEVICES.items())
 
 
 @click.command("emulate", epilog=_LISTING)
@@ -23,6 +23,8 @@ def command(device: str, pty: bool) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: ended.set())
     emulator = DEVICES[device].emulator()
+    if pty and emulator.SCHEME != "socket":
+        raise click.ClickException("a pseudo-terminal has no modem pins; leave out --pty")
     try:
         server = TerminalServer(emulator) if pty else LoopbackServer(emulator)
     except InstrumentError as error:

@@ -13,7 +13,7 @@ from kalidar.model.profile import Trace
 from kalidar.model.source import Recording
 from kalidar_instruments.cl31 import message
 
-_WAVELENGTH_NM = 905.0
+WAVELENGTH_NM = 905.0
 _HEADER = re.compile(rb"CS[0-9A-Za-z]\d{3}00[1-6]" + message.END_OF_HEADER)
 _HEIGHTS_IN_METRES = 1 << 47
 # By message number: how many lines it has, which holds the parameters, and the width of the sky line.
@@ -25,10 +25,10 @@ def matches(path: Path, head: bytes) -> bool:
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
-    return read_log(path, _HEADER, _decode, _WAVELENGTH_NM)
+    return read_log(path, _HEADER, decode_record, WAVELENGTH_NM)
 
 
-def _decode(data: bytes) -> Record:
+def decode_record(data: bytes) -> Record:
     header, body = data[:9], data[9:]
     if (number := int(header[6:])) not in _LINES:
         raise message.DamagedMessage("of a type without a profile")

@@ -13,7 +13,7 @@ from kalidar.model.profile import Trace
 from kalidar.model.source import Recording
 from kalidar_instruments.cl31 import message
 
-_WAVELENGTH_NM = 905.0
+WAVELENGTH_NM = 905.0
 _HEADER = re.compile(rb"CT[0-9A-Za-z]\d\d\d\d" + message.END_OF_HEADER)
 _STATUS_LINE = re.compile(rb"[0-5/][0WA]( (\d{5}|/{5})){3} [0-9A-Fa-f]{8}")
 _MESSAGES_WITH_PROFILE = (b"2", b"7")
@@ -28,10 +28,10 @@ def matches(path: Path, head: bytes) -> bool:
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
-    return read_log(path, _HEADER, _decode, _WAVELENGTH_NM)
+    return read_log(path, _HEADER, decode_record, WAVELENGTH_NM)
 
 
-def _decode(data: bytes) -> Record:
+def decode_record(data: bytes) -> Record:
     if data[5:6] not in _MESSAGES_WITH_PROFILE:
         raise message.DamagedMessage("of a type without a profile")
     lines = message.split_lines(data)

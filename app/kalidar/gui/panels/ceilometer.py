@@ -59,5 +59,5 @@ class CeilometerPanel(Panel):
             elif key in _SKY and value is not None and math.isnan(value):
                 words = Words("none", Tone.MUTED)
             else:
-                words = amount(value, unit, ".0f")
+                words = NOTHING if value is None else amount(value, unit, ".0f")
             self.readings[key].display(words)

@@ -5,6 +5,7 @@ from PySide6.QtWidgets import QProgressBar
 from kalidar.gui.panels.controls import Choice, NumberField, Switch
 from kalidar.gui.panels.dark import DarkMeasurement
 from kalidar.gui.panels.detector_input import InputRows
+from kalidar.gui.panels.laser_companions import companions
 from kalidar.gui.panels.measuring import activity_headline, activity_reading
 from kalidar.gui.panels.panel import Panel
 from kalidar.gui.panels.readouts import UNKNOWN, Words, active, busy, fault, idle, read_back
@@ -20,7 +21,7 @@ _MODES = {
 
 class DetectorPanel(Panel):
     TITLE = "Detector"
-    DEVICES = ("detector", "high_voltage")
+    DEVICES = ("detector", "high_voltage", "apd_supply", "power_meter")
     TABLES = ("detector", "inputs", "channels")
 
     def build(self, state: StationState) -> None:
@@ -34,8 +35,7 @@ class DetectorPanel(Panel):
         self.measure = rows.setting("Measure", tip, Switch(controller.set_measuring, "Pause", "Run"))
         self.high_voltage = self.mode = None
         if config.voltages:
-            limits = config.limits
-            tip = f"Of all tubes: ramped at {limits.voltage_ramp:g} V/s, to {limits.voltage:g} V at most"
+            tip = f"Of all sensors, ramped at {config.limits.voltage_ramp:g} V/s"
             self.high_voltage = rows.setting("High voltage", tip, Switch(controller.set_high_voltage))
         if len({channel.mode for channel in config.channels.values()}) > 1:
             tip = "Record the analog channels, the photon-counting ones, or both. A change starts a new file"
@@ -48,6 +48,7 @@ class DetectorPanel(Panel):
         }
         for number, input_rows in self.inputs.items():
             self.add_section(f"Input {number}", input_rows)
+        self.companions = companions(self, state, self.DEVICES)
         self.dark = DarkMeasurement(self)
         self.dark_fold = self.add_fold("Dark measurement", self.dark)
 
@@ -81,7 +82,7 @@ class DetectorPanel(Panel):
             self.mode.control.display(_MODES, detector.modes)
             self.mode.reading.display(Words(_MODES[tuple(sorted(modes))]) if modes else UNKNOWN)
         self._display_profile(state, detector)
-        for rows in self.inputs.values():
+        for rows in (*self.inputs.values(), *self.companions.values()):
             rows.display(state)
         self.dark.display(detector)
 
@@ -107,6 +108,8 @@ def _supply_words(voltages: list[VoltageView]) -> Words:
         return UNKNOWN
     if any(view.problem for view in voltages):
         return fault("fault")
+    if any(view.cooling for view in voltages):
+        return busy("cooling")
     if any(view.ramping for view in voltages):
         return busy("ramping")
     return active("on") if any(status.on for status in statuses) else idle("off")

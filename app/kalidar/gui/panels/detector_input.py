@@ -1,4 +1,4 @@
-"""One input of the detector: its settings, its photomultiplier, and how its channels fare."""
+"""One input of the detector: its settings, its sensor, and how its channels fare."""
 
 from kalidar.gui.panels.controls import Choice, NumberField
 from kalidar.gui.panels.panel import Panel
@@ -30,7 +30,8 @@ class InputRows(Rows):
             field = NumberField(panel.changer("inputs", number, "discriminator_mv"), "default")
             self.discriminator = self.setting("Discrim., mV", tip, field)
         if number in config.voltages:
-            tip = f"Of the photomultiplier, in V. The station's limit is {config.limits.voltage:g} V"
+            sensor = "photodiode" if config.input(number).sensor == "apd" else "photomultiplier"
+            tip = f"Of the {sensor}, in V. The station's limit is {config.voltage_limit(number):g} V"
             self.voltage = self.setting(
                 "Voltage, V", tip, NumberField(panel.changer("inputs", number, "voltage"))
             )
@@ -82,6 +83,10 @@ def _voltage_words(view: VoltageView) -> Words:
     measured = f"{view.status.measured_v:.0f} V"
     if view.problem:
         return fault(measured)
+    if view.cooling:
+        return Words("cooling…", Tone.ACCENT)
+    if view.status.on and not view.status.at_temperature:
+        return warning("too warm")
     if view.ramping:
         return Words(
             f"{'↑' if (view.requested_v or 0) > view.status.measured_v else '↓'} {measured}", Tone.ACCENT

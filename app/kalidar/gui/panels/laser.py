@@ -1,19 +1,21 @@
 """The pulsed laser's panel."""
 
+import math
 from dataclasses import asdict
 from functools import partial
 
 from PySide6.QtWidgets import QGridLayout, QWidget
 
 from kalidar.gui.panels.controls import NumberField, Switch
+from kalidar.gui.panels.laser_companions import companions
 from kalidar.gui.panels.panel import Panel
 from kalidar.gui.panels.readouts import (
+    NOTHING,
     UNKNOWN,
     Note,
     Readout,
     Words,
     active,
-    amount,
     busy,
     fault,
     good,
@@ -25,6 +27,7 @@ from kalidar.gui.panels.rows import Row, Rows, side_by_side
 from kalidar.gui.theme import Tone
 from kalidar.gui.widgets.actions import button
 from kalidar.gui.widgets.labels import tooltip
+from kalidar.station.file.hardware_rules import laser_driver, laser_settings
 from kalidar.station.state import Emission, LaserView, StationState, Switches
 from kalidar_instruments.roles import LaserStatus
 
@@ -38,36 +41,51 @@ _SWITCHES = {
 _SETTINGS = {
     "rate": ("Rate", "Hz", "Pulses a second", "rate_hz"),
     "lamp_energy": ("Energy", "J", "Electrical energy of a flash", "lamp_energy_j"),
+    "lamp_voltage": ("Voltage", "V", "Of the flash lamp", "lamp_voltage_v"),
     "qswitch_delay_us": ("Delay", "µs", "From the flash to the Q-switch", "q_switch_delay_us"),
 }
+_PUMP = {True: active("on"), False: idle("off"), None: NOTHING}
 _CONSEQUENCE = "The laser will emit."
 
 
 class LaserPanel(Panel):
     TITLE = "Laser"
-    DEVICES = TABLES = ("laser",)
+    DEVICES = ("laser", "trigger_generator", "inhibit")
+    TABLES = ("laser",)
 
     def build(self, state: StationState) -> None:
         self.standby = button("Standby", self._stand_by, "Shutter closed, Q-switch and lamp off")
         self.fire = button("Fire…", self._fire, "Lamp, shutter and Q-switch in turn, once you confirm")
         self.note = Note()
-        rows = Rows("Laser")
+        driver, spans = laser_driver(state.config), laser_settings(state.config)
+        rows = Rows("Laser" if driver.READS_BACK else "As sent")
         self.switches: dict[str, Row[Switch]] = {
             key: rows.setting(name, tip, Switch(partial(self._move, key), off, on))
             for key, (name, off, on, tip) in _SWITCHES.items()
         }
         self.settings: dict[str, Row[NumberField]] = {}
         for key, (name, unit, tip, _) in _SETTINGS.items():
+            if not spans[key]:
+                continue
             limit = getattr(state.config.limits, key, None)
             tip += f", in {unit}" + (f". The station's limit is {limit:g} {unit}" if limit else "")
             field = NumberField(self.changer("laser", key), "as found")
             self.settings[key] = rows.setting(f"{name}, {unit}", tip, field)
+        self.rate = None if spans["rate"] else rows.reading("Rate", "Flashes a second, from its counter")
         self.shots = rows.reading("Shot count", "The laser's own counter")
         self.coolant = rows.reading("Coolant", "Temperature of the cooling water, in °C")
         self.pump = rows.reading("Pump", "Of the cooling water")
         self.interlocks = Interlocks()
         self.add(side_by_side(self.standby, self.fire), self.note, rows)
+        if not driver.READS_BACK:
+            self.add(Note(Words("This laser confirms no switch and no setting.", Tone.WARNING)))
+        if not driver.HAS_SHUTTER:
+            remark = (
+                "Its shutter is worked by hand. Shut only keeps the Q-switch off; the lamp alone can lase."
+            )
+            self.add(Note(Words(remark, Tone.WARNING)))
         self.add_section("Interlocks", self.interlocks)
+        self.companions = companions(self, state, self.DEVICES)
 
     def display(self, state: StationState) -> None:
         assert state.laser
@@ -76,14 +94,18 @@ class LaserPanel(Panel):
         for key, words in _switch_words(status).items():
             self.switches[key].control.display(getattr(laser.requested, key))
             self.switches[key].reading.display(words)
-        for key, (_, unit, _, field) in _SETTINGS.items():
-            requested = getattr(state.config.laser, key)
-            self.settings[key].control.display(requested)
-            self.settings[key].reading.display(read_back(getattr(status, field, None), requested, unit))
+        for key, row in self.settings.items():
+            (_, unit, _, field), requested = _SETTINGS[key], getattr(state.config.laser, key)
+            row.control.display(requested)
+            row.reading.display(_reading(status, field, requested, unit))
+        if self.rate:
+            self.rate.display(_reading(status, "rate_hz", None, "Hz"))
         self.shots.display(Words(f"{status.shot_count:,}".replace(",", "\u202f")) if status else UNKNOWN)
-        self.coolant.display(amount(status.coolant_temperature_c if status else None, "°C"))
-        self.pump.display(UNKNOWN if not status else active("on") if status.pump_on else idle("off"))
+        self.coolant.display(_reading(status, "coolant_temperature_c", None, "°C"))
+        self.pump.display(_PUMP[status.pump_on] if status else UNKNOWN)
         self.interlocks.display(status)
+        for rows in self.companions.values():
+            rows.display(state)
 
     def _stand_by(self) -> None:
         self._request({"lamp": False}, self.note)
@@ -130,6 +152,11 @@ class Interlocks(QWidget):
             )
 
 
+def _reading(status: LaserStatus | None, field: str, requested: float | None, unit: str) -> Words:
+    value = getattr(status, field, None)
+    return NOTHING if value is not None and math.isnan(value) else read_back(value, requested, unit)
+
+
 def _interlock_summary(status: LaserStatus | None) -> Words:
     if status is None:
         return UNKNOWN
@@ -143,11 +170,16 @@ def _headline(laser: LaserView) -> Words:
     if status is None:
         return Words("? Unknown: may be firing", Tone.WARNING)
     if laser.emission is Emission.FIRING:
-        return warning("FIRING, stop requested" if laser.stopping else "FIRING")
+        remark = ", stop requested" if laser.stopping else ", but no pulses counted" * laser.is_stalled
+        return warning(f"FIRING{remark}")
     if laser.stopping:
         return busy("Stopping")
     if status.open_interlocks:
         return fault("Interlock open")
+    if laser.held:
+        return warning("Inhibited, and will start again" if laser.requested.lamp else "Inhibited")
+    if status.is_cold:
+        return busy("Too cold: warming up") if laser.requested.lamp else idle("Standby, cold")
     if laser.emission is Emission.LAMP:
         return busy("Warming up") if status.warming_up else active("Lamp on, shutter shut")
     return busy("Starting") if laser.requested.lamp else idle("Standby")

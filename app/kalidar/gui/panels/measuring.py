@@ -9,6 +9,7 @@ _HEADLINES = {
     Activity.WAITING_FOR_LASER: busy("Waiting for the laser"),
     Activity.WAITING_FOR_VOLTAGE: busy("Waiting for the voltage"),
     Activity.WAITING_FOR_LOCK: busy("Waiting for the lock"),
+    Activity.INHIBITED: warning("Inhibited"),
     Activity.NO_TRIGGER: warning("No trigger"),
     Activity.MEASURING: good("Measuring"),
     Activity.DARK: active("Measuring the dark"),

@@ -28,6 +28,7 @@ class Pages:
             _row(self.new_channel, self.add_channel),
             *(_channel(name, table) for name, table in config.channels.items()),
             *(_input(number, config.inputs.get(number)) for number in numbers),
+            Section("Who triggers whom", ("triggers",), config.triggers),
             Section("DIAL wavelengths", ("wavelength",), config.wavelength, optional=True),
         )
         station = self._column(

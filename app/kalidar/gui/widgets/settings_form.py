@@ -17,7 +17,7 @@ from kalidar.model.settings import Settings
 SettingsT = TypeVar("SettingsT", bound=Settings)
 
 _LIMIT_WORDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
-_ACRONYMS = {"snr": "SNR", "pmt": "PMT", "utc": "UTC", "qswitch": "Q-switch"}
+_ACRONYMS = {"snr": "SNR", "pmt": "PMT", "apd": "APD", "utc": "UTC", "qswitch": "Q-switch"}
 
 
 class SettingsForm(QWidget, Generic[SettingsT]):

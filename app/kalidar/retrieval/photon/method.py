@@ -97,11 +97,12 @@ class Photon(Retrieval[PhotonSettings]):
         rate[~((rate >= 0) & (rate < 1e18))] = np.nan
 
         # The sky may change fast, so the mean follows it; but not the mere noise of its estimate.
-        change = signal.background - self._background
+        counted = signal.background * signal.pulse_energy
+        change = counted - self._background
         if math.isnan(change):
-            change, self._background = 0.0, signal.background
-        elif change**2 > 25 * signal.background_variance:
-            self._background = signal.background
+            change, self._background = 0.0, counted
+        elif change**2 > 25 * signal.background_variance * signal.pulse_energy**2:
+            self._background = counted
         else:
             change = 0.0
         background = self._background if math.isfinite(self._background) else 0.0

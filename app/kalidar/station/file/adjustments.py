@@ -8,7 +8,7 @@ from kalidar.station.file.config import StationConfig
 Keys = tuple[str, ...]
 
 _ADJUSTABLE = {
-    "laser": ("rate", "lamp_energy", "qswitch_delay_us"),
+    "laser": ("rate", "lamp_energy", "lamp_voltage", "qswitch_delay_us"),
     "detector": ("gates", "gate_width", "shots"),
     "inputs": ("input_range_mv", "discriminator_mv", "voltage"),
     "wavelength": ("medium", "on_nm", "off_nm", "tolerance_pm"),

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from kalidar.station.file.contents import StationTables
+from kalidar_instruments.catalogue import DEVICES
 
 _STORABLE_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
 _NEEDS = (
@@ -15,12 +16,15 @@ _NEEDS = (
     ("off_seed", "off_wavemeter"),
     ("off_wavemeter", "off_seed"),
     ("detector", "channels"),
-    *((table, "detector") for table in ("laser", "seed", "high_voltage", "inputs", "channels")),
+    ("trigger_generator", "laser"),
+    ("inhibit", "laser"),
+    *((table, "detector") for table in ("laser", "seed", "high_voltage", "apd_supply", "power_meter")),
+    *((table, "detector") for table in ("inputs", "channels")),
 )
 
 
 def consistency_problems(config: StationTables) -> Iterator[str]:
-    for rule in (_devices, _names, _channels, _dial, _limits):
+    for rule in (_devices, _names, _channels, _dial, _supplies, _limits, _triggers):
         yield from rule(config)
 
 
@@ -33,7 +37,8 @@ def _devices(config: StationTables) -> Iterator[str]:
     users: dict[str, str] = {}
     for name, device in config.devices.items():
         first = users.setdefault(device.port.lower(), name)
-        if first != name:
+        drivers = (device.driver, config.devices[first].driver)
+        if first != name and not all(each in DEVICES and DEVICES[each].in_rack for each in drivers):
             yield f"{name}.port = {device.port!r}: {first} has that port; each device needs its own"
 
 
@@ -74,15 +79,42 @@ def _dial(config: StationTables) -> Iterator[str]:
             yield f"channels.{name}.memory: one seed measures both lines in memory A; B needs an [off_seed]"
 
 
+def _supplies(config: StationTables) -> Iterator[str]:
+    if config.high_voltage and not config.outputs_of("high_voltage"):
+        yield "[high_voltage] needs a voltage in an [inputs.N] table"
+    if bool(config.apd_supply) != bool(config.outputs_of("apd_supply")):
+        yield '[apd_supply] and an [inputs.N] table with sensor = "apd" and a voltage need each other'
+    users: dict[tuple[str, int], int] = {}
+    for number in config.voltages:
+        supply = config.supply_of(number)
+        first = users.setdefault((supply, config.outputs_of(supply)[number]), number)
+        if first != number:
+            yield f"inputs.{number}.output: input {first} has that output; give only one of them a voltage"
+
+
+def _triggers(config: StationTables) -> Iterator[str]:
+    triggers, generator = config.triggers, config.trigger_generator
+    if bool(generator) != ("generator" in (triggers.lamp, triggers.q_switch, triggers.recorder)):
+        yield '[trigger_generator] and a "generator" in [triggers] need each other'
+    if generator and triggers.lamp != "generator" and generator.external_delay_us is None:
+        yield "trigger_generator.external_delay_us is missing; it has to follow a lamp that it does not fire"
+    if generator and not generator.pretrigger_us < generator.qswitch_delay_us < 1e6 / generator.rate:
+        yield "trigger_generator.qswitch_delay_us should be above pretrigger_us, and shorter than a period"
+    if generator and config.limits.rate and generator.rate > config.limits.rate:
+        yield _above_limit("trigger_generator", "rate", generator.rate, config.limits.rate)
+    if triggers.flashes_per_pulse > 1 and triggers.recorder != "laser":
+        yield 'triggers.flashes_per_pulse needs recorder = "laser", or the dark flashes would be recorded too'
+
+
 def _limits(config: StationTables) -> Iterator[str]:
     limits = config.limits
-    if config.high_voltage and not config.voltages:
-        yield "[high_voltage] needs a voltage in an [inputs.N] table"
     for number, voltage in config.voltages.items():
-        if limits.voltage is None:
-            yield "limits.voltage is missing; state the highest voltage that the photomultipliers may have"
-        elif voltage > limits.voltage:
-            yield _above_limit(f"inputs.{number}", "voltage", voltage, limits.voltage)
+        is_apd, limit_v = config.input(number).sensor == "apd", config.voltage_limit(number)
+        key, sensors = ("apd_voltage", "photodiodes") if is_apd else ("voltage", "photomultipliers")
+        if limit_v is None:
+            yield f"limits.{key} is missing; state the highest voltage that the {sensors} may have"
+        elif voltage > limit_v:
+            yield f"inputs.{number}.voltage = {voltage:g}: should be at most limits.{key}, {limit_v:g}"
     for key in ("rate", "lamp_energy"):
         value, limit = getattr(config.laser, key, None), getattr(limits, key)
         if value and limit and value > limit:

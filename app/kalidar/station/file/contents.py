@@ -18,6 +18,10 @@ ROLES: dict[str, type[roles.Device]] = {
     "off_wavemeter": roles.Wavemeter,
     "detector": roles.Detector,
     "high_voltage": roles.HighVoltage,
+    "apd_supply": roles.ApdSupply,
+    "trigger_generator": roles.TriggerGenerator,
+    "power_meter": roles.PowerMeter,
+    "inhibit": roles.InhibitLine,
     "ceilometer": roles.Ceilometer,
 }
 DEVICE_NAMES = tuple(ROLES)
@@ -35,6 +39,11 @@ class StationTables(tables.Table):
     wavelength: tables.WavelengthTable | None = None
     detector: tables.DetectorTable | None = None
     high_voltage: tables.DeviceTable | None = None
+    apd_supply: tables.DeviceTable | None = None
+    trigger_generator: tables.TriggerGeneratorTable | None = None
+    triggers: tables.TriggersTable = tables.TriggersTable()
+    power_meter: tables.PowerMeterTable | None = None
+    inhibit: tables.InhibitTable | None = None
     ceilometer: tables.CeilometerTable | None = None
     inputs: dict[int, tables.InputTable] = pydantic.Field(default_factory=dict)
     channels: dict[str, tables.ChannelTable] = pydantic.Field(default_factory=dict)
@@ -59,8 +68,25 @@ class StationTables(tables.Table):
 
     @property
     def voltages(self) -> dict[int, float]:
-        """Photomultiplier voltages by input, which is also the supply's output."""
+        """By input."""
         return {number: table.voltage for number, table in self.inputs.items() if table.voltage is not None}
+
+    def supply_of(self, number: int) -> str:
+        """The device that gives this input's sensor its voltage."""
+        if self.input(number).sensor == "apd":
+            return "apd_supply"
+        return "high_voltage" if self.high_voltage else "detector"
+
+    def outputs_of(self, device_name: str) -> dict[int, int]:
+        """By input, the outputs of this device that the station uses."""
+        return {
+            number: number if table.output is None else table.output
+            for number, table in self.inputs.items()
+            if table.voltage is not None and self.supply_of(number) == device_name
+        }
+
+    def voltage_limit(self, number: int) -> float | None:
+        return self.limits.apd_voltage if self.input(number).sensor == "apd" else self.limits.voltage
 
     def input(self, number: int) -> tables.InputTable:
         return self.inputs.get(number, tables.InputTable())

@@ -15,6 +15,7 @@ from kalidar.model.setup import Channel, Mode, Setup
 from kalidar.retrieval.inputs import Inputs
 from kalidar.retrieval.registry import DEFAULT_METHOD, find_method
 from kalidar.station.file.config import StationConfig
+from kalidar.station.file.found_channels import plan_for_found_channels
 from kalidar.station.file.jobs import names_a_table, spelled_out
 from kalidar.station.file.tables import RetrievalTable, lower_keys
 
@@ -32,6 +33,8 @@ def station_plan(config: StationConfig) -> Plan:
 
 def plan_for_setup(plan: Plan, config: StationConfig, setup: Setup) -> Plan:
     """The plan for the detector modes in use: a product moves to the other mode of its light, or rests."""
+    if not config.detector:
+        return plan_for_found_channels(plan, setup)
     present = {channel.id for channel in setup.channels}
 
     def stand_in(channel_id: str) -> str | None:

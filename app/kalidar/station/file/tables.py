@@ -10,7 +10,7 @@ import pydantic
 from kalidar.model.settings import Settings, setting
 
 _REQUIRED = ...
-_NETWORK_PORT = re.compile(r"(socket|rfc2217)://[^/:?\s]+:(\d{1,5})")
+_NETWORK_PORT = re.compile(r"(socket|rfc2217|emulated)://[^/:?\s]+:(\d{1,5})")
 
 
 def _lower(value: Any) -> Any:
@@ -59,6 +59,7 @@ TimeOfDay = Annotated[datetime.time, pydantic.BeforeValidator(_time_of_day)]
 Framing = Annotated[str, _AnyCase, pydantic.AfterValidator(_check_framing)]
 FlowControl = Annotated[Literal["none", "rtscts", "xonxoff"], _AnyCase]
 Line = Literal["on", "off"]
+TriggerSource = Annotated[Literal["laser", "generator", "external"] | None, _AnyCase]
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 
@@ -108,6 +109,58 @@ class LaserTable(DeviceTable):
     rate: float | None = setting(None, "Pulse rate", unit="Hz", gt=0)
     lamp_energy: float | None = setting(None, "Electrical energy of a flash", unit="J", gt=0)
     qswitch_delay_us: int | None = setting(None, "Delay from flash to Q-switch", unit="µs", gt=0)
+    lamp_voltage: float | None = setting(None, "Voltage of the lamp, for a Surelite", unit="V", gt=0)
+    warm_up: float | None = setting(
+        None, "Time from the lamp's start to the shutter's opening", unit="s", advanced=True, ge=0, le=3600
+    )
+    check_pulses: bool = setting(
+        True, "Flag profiles during which its shot counter stood still", advanced=True
+    )
+
+
+class TriggersTable(Table):
+    """Who triggers whom. "laser" is its own timer or, for the recorder, the sync of its Q-switch."""
+
+    lamp: TriggerSource = setting(None, "What fires the lamp; left out, as the laser is set")
+    q_switch: TriggerSource = setting(None, "What fires the Q-switch; left out, as the laser is set")
+    recorder: TriggerSource = setting(None, "What starts the detector's recording of a shot")
+    flashes_per_pulse: int = setting(1, "The Q-switch fires on one flash in this many", ge=1, le=99)
+
+
+class TriggerGeneratorTable(DeviceTable):
+    rate: float = setting(
+        _REQUIRED, "Its pulse rate, or that of its external trigger", unit="Hz", ge=1, le=1e4
+    )
+    qswitch_delay_us: float = setting(_REQUIRED, "Delay from lamp to Q-switch", unit="µs", gt=0, le=1e4)
+    pretrigger_us: float = setting(1.0, "By which the recorder starts before the Q-switch", unit="µs", gt=0)
+    pulse_length_us: float = setting(10.0, "Of its output pulses", unit="µs", advanced=True, gt=0, le=1e3)
+    external_delay_us: float | None = setting(
+        None, "From an external trigger to the lamp; left out, it times itself", unit="µs", ge=0, le=1e6
+    )
+
+
+class PowerMeterTable(DeviceTable):
+    sensor: Annotated[Literal["photodiode", "power_head"], _AnyCase] = setting(
+        "photodiode", "What is connected"
+    )
+    reference: float = setting(_REQUIRED, "Reading of a usual pulse, to which signals are normalised", gt=0)
+    offset: float = setting(0.0, "Reading without light")
+    reference_energy: float | None = setting(None, "Energy of that usual pulse", unit="J", gt=0)
+
+    @pydantic.model_validator(mode="after")
+    def _reference_is_light(self) -> Self:
+        if self.reference <= self.offset:
+            raise ValueError("its reference should be above its offset")
+        return self
+
+
+class InhibitTable(DeviceTable):
+    pin: Annotated[Literal["cts", "dsr", "cd"], _AnyCase] = setting(
+        "cts", "To which the closed contact leads DTR"
+    )
+    resume_after: float | None = setting(
+        None, "Fire again once it has been closed this long; left out, never", unit="s", ge=1, le=86400
+    )
 
 
 class SeedTable(DeviceTable):
@@ -136,11 +189,19 @@ class CeilometerTable(DeviceTable):
 
 
 class InputTable(Table):
-    """One input of the detector, and the photomultiplier that feeds it."""
+    """One input of the detector, and the photomultiplier or avalanche photodiode that feeds it."""
 
     input_range_mv: float | None = setting(None, "Full scale of the analog input", unit="mV", gt=0)
     discriminator_mv: float | None = setting(None, "Photon threshold, with its sign", unit="mV")
-    voltage: float | None = setting(None, "High voltage, on the output of the same number", unit="V", ge=0)
+    voltage: float | None = setting(None, "High voltage of its sensor", unit="V", ge=0)
+    sensor: Annotated[Literal["pmt", "apd"], _AnyCase] = setting(
+        "pmt", "Photomultiplier or avalanche photodiode"
+    )
+    output: int | None = setting(None, "The supply's output, if not of the same number", advanced=True, ge=0)
+    triggers: Annotated[Literal["own", "both"] | None, _AnyCase] = setting(
+        None, "Whether only its memory's own trigger reaches it, or both A and B", advanced=True
+    )
+    counts_only: bool = setting(False, "It is a Licel PR recorder, with no analog part", advanced=True)
 
 
 class ChannelTable(Table):
@@ -168,8 +229,11 @@ class LimitsTable(Table):
     """Nothing beyond these is sent to a device, whoever asks."""
 
     voltage: float | None = setting(None, "Highest photomultiplier voltage", unit="V", gt=0, le=8000)
-    voltage_ramp: float = setting(50.0, "Fastest change of that voltage", unit="V/s", ge=1, le=500)
-    current_ua: float = setting(1000.0, "Current at which a high-voltage supply trips", unit="µA", gt=0)
+    apd_voltage: float | None = setting(None, "Highest avalanche photodiode voltage", unit="V", gt=0, le=2000)
+    voltage_ramp: float = setting(50.0, "Fastest change of these voltages", unit="V/s", ge=1, le=500)
+    current_ua: float | None = setting(
+        None, "Current at which a supply trips; left out, 1000 or the most that it gives", unit="µA", gt=0
+    )
     rate: float | None = setting(None, "Highest pulse rate", unit="Hz", gt=0)
     lamp_energy: float | None = setting(None, "Highest flash energy", unit="J", gt=0)
     count_rate_mhz: float = setting(100.0, "Count rate that is reported as saturation", unit="MHz", gt=0)

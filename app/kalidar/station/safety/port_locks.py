@@ -14,10 +14,9 @@ from kalidar.errors import InputError
 
 @contextmanager
 def claim_ports(ports: Mapping[str, str]) -> Iterator[None]:
-    """Hold each device's port. The system frees the locks if the program dies."""
+    """Hold each port, once even if boards share it. The system frees the locks if the program dies."""
     with ExitStack() as held:
-        for name, port in ports.items():
-            path = _lock_path(port)
+        for path, (name, port) in {_lock_path(port): (name, port) for name, port in ports.items()}.items():
             try:
                 held.enter_context(filelock.FileLock(path, timeout=0, mode=0o666, thread_local=False))
             except filelock.Timeout:

@@ -20,10 +20,22 @@ class Probe:
 
 
 def connect(
-    table: DeviceTable, known: Identity | None = None, give_way: Callable[[], bool] = never
+    table: DeviceTable,
+    known: Identity | None = None,
+    give_way: Callable[[], bool] = never,
+    *,
+    to_switch_off: bool = False,
 ) -> Device:
     """Open a device, and refuse it unless it is the one in the station file and the one met before."""
-    device = open_device(table.driver, table.port, _port_settings(table), table.address, known, give_way)
+    device = open_device(
+        table.driver,
+        table.port,
+        _port_settings(table),
+        table.address,
+        known,
+        give_way,
+        to_switch_off=to_switch_off,
+    )
     if table.identity and table.identity.lower() not in str(device.identity).lower():
         device.close()
         raise WrongDevice(

@@ -25,6 +25,7 @@ from kalidar.station.workers.worker import StationContext
 from kalidar_instruments.roles import Detector, DetectorSettings, HighVoltage
 
 _WAITING_S = 0.03
+_VERDICT_S = 0.01
 _PING_EVERY_S = 1.0
 _NO_TRIGGER_S = 5.0
 
@@ -35,6 +36,8 @@ class DetectorWorker(MeasuringWorker[Detector]):
     ) -> None:
         super().__init__("detector", context, sink, interval_s)
         self._conditions = conditions
+        self._voltages = conditions.voltages.of[self.name]
+        self._first_gate_m = 0.0
         self._first_config = context.config  # a retuned seed is still the same channel
         self._capabilities = detector_capabilities(context.config)
         self._modes = tuple(sorted({str(channel.mode) for channel in context.config.channels.values()}))
@@ -79,11 +82,11 @@ class DetectorWorker(MeasuringWorker[Detector]):
     def _prepare(self, device: Detector) -> None:
         self._capabilities = device.capabilities
         if supply := self._own_supply(device):
-            self._conditions.voltages.prepare(supply)
+            self._voltages.prepare(supply)
 
     def _work(self, device: Detector) -> float:
         supply = self._own_supply(device)
-        voltage_pause_s = self._conditions.voltages.work(supply) if supply else _PING_EVERY_S
+        voltage_pause_s = self._voltages.work(supply) if supply else _PING_EVERY_S
         self._configure(device)
         return min(self._measure(device), voltage_pause_s)
 
@@ -94,32 +97,33 @@ class DetectorWorker(MeasuringWorker[Detector]):
         if self._exposure and not self._ending:
             self._report(EventKind.FAULT, "the profile in hand was dropped")
         self._abandon()
-        if not self._context.config.high_voltage:
-            self._conditions.voltages.forget()
+        self._voltages.forget()
 
     @property
     def has_to_switch_off(self) -> bool:
-        return not self._context.config.high_voltage and self._conditions.voltages.has_to_switch_off
+        return self._voltages.has_to_switch_off
 
     def _switch_off(self, device: Detector) -> None:
         if supply := self._own_supply(device):
-            self._conditions.voltages.work(supply)
+            self._voltages.switch_off(supply)
 
     def _own_supply(self, device: Detector) -> HighVoltage | None:
-        return device if isinstance(device, HighVoltage) and not self._context.config.high_voltage else None
+        return device if isinstance(device, HighVoltage) else None
 
     def _configure(self, device: Detector) -> None:
         config = self._context.config
         channels = channels_in(config, self._modes)
-        wanted = detector_settings(config, channels)
-        if wanted != self._sent:
+        wanted, first_gate_m = detector_settings(config, channels), self._conditions.first_gate_m
+        if (wanted, first_gate_m) != (self._sent, self._first_gate_m):
             self._abandon()
             self._sent = self._in_force = None
             self._dark_profiles, self._health = [], {}
             in_force = device.configure(wanted)
-            layout = tuple(session_channel(self._first_config, name, in_force) for name in channels)
+            layout = tuple(
+                session_channel(self._first_config, name, in_force, first_gate_m) for name in channels
+            )
             self._use(Setup(layout, instrument=config.name))
-            self._sent, self._in_force = wanted, in_force
+            self._sent, self._in_force, self._first_gate_m = wanted, in_force, first_gate_m
             self._report(
                 EventKind.INFO,
                 f"{in_force.gates} gates of {in_force.gate_width_m:g} m, {in_force.shots} shots",
@@ -138,6 +142,13 @@ class DetectorWorker(MeasuringWorker[Detector]):
         if line := self._line():
             self._conditions.seeds[line].request_line(line)
         if reason := self._conditions.reason_to_wait():
+            if (
+                reason is Activity.INHIBITED
+                and self._exposure
+                and self._exposure.shots
+                and not self._dark_wanted
+            ):
+                self._finish(device, self._exposure)  # kept, and flagged as cut short
             if self._exposure or reason is not Activity.WAITING_FOR_LOCK:  # not just a change of line
                 self._abandon()
             return self._rest(device, reason, _WAITING_S)
@@ -162,36 +173,59 @@ class DetectorWorker(MeasuringWorker[Detector]):
             if (wait_s := self._next_profile_s - time.monotonic()) > 0:
                 return self._rest(device, activity, wait_s)
             self._next_profile_s = time.monotonic() + (self._interval_s or 0.0)
-        self._exposure = Exposure()
+        meter = self._conditions.meter
+        self._exposure = Exposure(metered_before=meter.totals) if meter else Exposure()
         device.start_profile()
         self.activity = activity
         return 0.0
 
     def _follow(self, device: Detector, exposure: Exposure) -> float:
         assert self._in_force
+        if exposure.is_done:
+            return self._finish_when_judged(device, exposure)
         progress = device.profile_progress()
         if progress.done or progress.shots != exposure.shots:
             exposure.shots, exposure.end_s = progress.shots, time.monotonic()
             self.activity = Activity.DARK if self._dark_wanted else Activity.MEASURING
         if progress.done:
-            self._finish(device, exposure)
-            return 0.0
+            exposure.is_done = True
+            return self._finish_when_judged(device, exposure)
         if time.monotonic() - exposure.end_s > _NO_TRIGGER_S and self.activity is not Activity.NO_TRIGGER:
             self.activity = Activity.NO_TRIGGER
             if self._conditions.expects_light or self._dark_wanted:
                 self._report(EventKind.ALARM, "no trigger; check the trigger cable and that the laser runs")
         return exposure.poll_pause_s(self._in_force.shots)
 
+    def _finish_when_judged(self, device: Detector, exposure: Exposure) -> float:
+        """A short profile can end before the laser's counter or the power meter has been heard from."""
+        meter = self._conditions.meter
+        is_metered = not meter or meter.has_verdict(exposure.metered_before, exposure.end_s)
+        if self._conditions.expects_light and not (
+            self._conditions.has_counted_pulses(exposure.start_s) and is_metered
+        ):
+            return _VERDICT_S
+        self._finish(device, exposure)
+        return 0.0
+
     def _finish(self, device: Detector, exposure: Exposure) -> None:
         dark_wanted = self._dark_wanted
         if self._start_afresh:
             return
-        exposure.traces = self._read(device, exposure, TraceFlag.NO_EMISSION if dark_wanted else 0)
+        flags = TraceFlag.NO_EMISSION if dark_wanted or self._conditions.is_inhibited else 0
+        energy: Mapping[str, float] = {}
+        if meter := self._conditions.meter:
+            before = (self._finished[0] if self._finished else exposure).metered_before
+            energy, meter_flags = meter.since(before, self._conditions.expects_light and not flags)
+            flags |= meter_flags
+        exposure.traces = self._read(device, exposure, flags)
         self._exposure = None
         self._finished.append(exposure)
         if self._context.config.dwells and len(self._finished) == 1:
             return
-        profile, self._finished = as_profile(self._finished, self._conditions.housekeeping()), []
+        profile, self._finished = (
+            as_profile(self._finished, {**self._conditions.housekeeping(), **energy}),
+            [],
+        )
         self._deliver(profile)
         self._inspect(profile)
         if dark_wanted:

@@ -30,13 +30,18 @@ def detector_settings(config: StationConfig, channels: Mapping[str, ChannelTable
             memories=tuple(sorted({memory for input_, _, memory in sources if input_ == number})),
             input_range_mv=config.input(number).input_range_mv,
             discriminator=config.input(number).discriminator_mv,
+            cabling=config.input(number).triggers,
+            counts_only=config.input(number).counts_only,
         )
         for number in sorted({source[0] for source in sources})
     )
-    return DetectorSettings(inputs, config.detector.shots, config.detector.gates, config.detector.gate_width)
+    table, alternating = config.detector, len({channel.memory for channel in config.channels.values()}) == 2
+    return DetectorSettings(inputs, table.shots, table.gates, table.gate_width, alternating)
 
 
-def session_channel(config: StationConfig, name: str, in_force: DetectorSettings) -> Channel:
+def session_channel(
+    config: StationConfig, name: str, in_force: DetectorSettings, first_gate_m: float = 0.0
+) -> Channel:
     table = config.channels[name]
     settings = next(settings for settings in in_force.inputs if settings.input == table.input)
     mode = Mode(table.mode)
@@ -52,7 +57,7 @@ def session_channel(config: StationConfig, name: str, in_force: DetectorSettings
         name,
         wavelength_nm,
         mode,
-        gate_centres_m(in_force.gates, in_force.gate_width_m),
+        first_gate_m + gate_centres_m(in_force.gates, in_force.gate_width_m),
         dtype="float32" if mode is Mode.ANALOG else "uint32",
         role=table.role,
         details={key: value for key, value in details.items() if value is not None},

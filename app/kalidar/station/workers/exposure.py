@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kalidar.model.profile import Profile, Trace
+from kalidar.station.workers.power_meter import PulseTotals
 
 
 @dataclass
@@ -15,6 +16,8 @@ class Exposure:
     start_s: float = field(default_factory=time.monotonic)
     end_s: float = field(default_factory=time.monotonic)  # so far: when a shot was last seen
     shots: int = 0
+    is_done: bool = False  # it has all its shots
+    metered_before: PulseTotals = field(default_factory=PulseTotals)
     traces: dict[str, Trace] = field(default_factory=dict)
 
     def poll_pause_s(self, shots_wanted: int) -> float:

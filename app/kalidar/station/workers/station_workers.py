@@ -4,13 +4,17 @@ from typing import Any, TypeVar
 
 from kalidar.errors import InputError
 from kalidar.station.file.tables import Line
+from kalidar.station.safety.inhibit import InhibitWorker
+from kalidar.station.state import Link
 from kalidar.station.workers.ceilometer import CeilometerWorker
 from kalidar.station.workers.conditions import Conditions
 from kalidar.station.workers.detector import DetectorWorker
 from kalidar.station.workers.laser import LaserWorker
 from kalidar.station.workers.measuring import MeasuringWorker, ProfileSink
+from kalidar.station.workers.power_meter import PowerMeterWorker
 from kalidar.station.workers.seed import SeedWorker, WavemeterWorker
-from kalidar.station.workers.voltage import SupplyWorker, VoltageControl
+from kalidar.station.workers.trigger_generator import TriggerWorker
+from kalidar.station.workers.voltage import SupplyWorker, Voltages
 from kalidar.station.workers.worker import StationContext, Worker
 
 _WorkerT = TypeVar("_WorkerT")
@@ -24,7 +28,9 @@ class StationWorkers:
     def __init__(self, context: StationContext, sink: ProfileSink, interval_s: float | None) -> None:
         config = context.config
         self.laser = LaserWorker(context) if config.laser else None
-        self.voltages = VoltageControl("high_voltage", context)
+        self.trigger = TriggerWorker(context, self.laser) if self.laser and config.trigger_generator else None
+        meter = PowerMeterWorker(context) if config.power_meter else None
+        self.voltages = Voltages(context)
         self.seeds: dict[str, SeedWorker] = {}
         wavemeters, by_line = [], {}
         for seed_name, wavemeter_name, line in _SEEDS:
@@ -33,13 +39,21 @@ class StationWorkers:
                 by_line[line] = self.seeds[seed_name] = SeedWorker(seed_name, context, wavemeters[-1], line)
         if config.dwells:
             by_line["off"] = by_line["on"]
-        conditions = Conditions(self.laser, by_line, self.voltages)
+        conditions = Conditions(context, self.laser, by_line, self.voltages, self.trigger, meter)
         self.detector = DetectorWorker(context, sink, interval_s, conditions) if config.detector else None
         self.source: MeasuringWorker[Any] = self.detector or CeilometerWorker(context, sink, interval_s)
-        self.emitters: list[Worker[Any]] = [*([self.laser] if self.laser else []), *self.seeds.values()]
+        self.emitters: list[Worker[Any]] = [
+            each for each in (self.laser, self.trigger, *self.seeds.values()) if each
+        ]
         self.all: list[Worker[Any]] = [*self.emitters, *wavemeters, self.source]
-        if config.high_voltage:
-            self.all.append(SupplyWorker(context, self.voltages))
+        self._supplies: list[Worker[Any]] = [
+            SupplyWorker(name, context, self.voltages)
+            for name in ("high_voltage", "apd_supply")
+            if name in config.devices
+        ]
+        self.all += [*self._supplies, *([meter] if meter else [])]
+        if self.laser and config.inhibit:
+            self.all.append(InhibitWorker(context, self.laser))
 
     @property
     def has_to_switch_off(self) -> bool:
@@ -56,6 +70,9 @@ class StationWorkers:
 
     def request_voltage(self, on: bool) -> None:
         self.voltages.request(on)
+        for worker in (self.source, *self._supplies):
+            if worker.has_to_switch_off and worker.device_state.link is Link.LOST:
+                worker.retry_now()
         self.wake()
 
     def wake(self) -> None:

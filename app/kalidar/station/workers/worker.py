@@ -76,6 +76,11 @@ class Worker(ABC, Generic[DeviceT]):
         self._urgent.set()
         self._wake.set()
 
+    def retry_now(self) -> None:
+        """End the back-off, without breaking off an exchange."""
+        self._retry_at_s = 0.0
+        self.wake()
+
     def end(self) -> None:
         self._ending = True
         self.interrupt()
@@ -100,6 +105,11 @@ class Worker(ABC, Generic[DeviceT]):
 
     @property
     def has_to_switch_off(self) -> bool:
+        return False
+
+    @property
+    def _may_be_on(self) -> bool:
+        """Whether it has to be switched off even if that means going ahead of its greeting."""
         return False
 
     def _switch_off(self, device: DeviceT) -> None:
@@ -142,7 +152,7 @@ class Worker(ABC, Generic[DeviceT]):
 
     def _connect(self) -> DeviceT:
         table = self._context.config.devices[self.name]
-        device = cast(DeviceT, connect(table, self._identity, self._gives_way))
+        device = cast(DeviceT, connect(table, self._identity, self._gives_way, to_switch_off=self._may_be_on))
         try:
             self._identity = device.identity
             self._prepare(device)

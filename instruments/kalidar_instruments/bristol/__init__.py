@@ -1,0 +1,1 @@
+"""Bristol 671 and 871 wavemeters."""

@@ -1,0 +1,1 @@
+"""Lufft CHM 15k ceilometer."""

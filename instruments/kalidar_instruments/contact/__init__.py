@@ -1,0 +1,1 @@
+"""An inhibit contact, wired to the modem pins of a serial port."""

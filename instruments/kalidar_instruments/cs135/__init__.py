@@ -1,0 +1,1 @@
+"""Campbell CS135 and SkyVUE ceilometers."""

@@ -1,0 +1,1 @@
+"""Quantel (Lumibird) Q-smart flashlamp lasers."""

@@ -1,0 +1,1 @@
+"""Continuum Surelite flashlamp lasers."""
