@@ -40,7 +40,7 @@ UNUSED_MODULES = [
     *(f"PySide6.Qt{name}" for name in ("DBus", "Network", "Qml", "Quick", "Sql", "Test", "UiTools", "Xml")),
     *(f"scipy.{name}" for name in UNUSED_SCIPY.split()),
     *(f"pyqtgraph.{name}" for name in ("examples", "jupyter", "opengl")),
-    *("tkinter", "sqlite3", "PIL._avif", "PIL._webp", "PIL._imagingcms"),
+    *("tkinter", "PIL._avif", "PIL._webp", "PIL._imagingcms"),
 ]
 UNUSED_FILES = re.compile(
     r"PySide6/(Qt/)?translations/|mpl-data/(sample_data|fonts/(afm|pdfcorefonts))/"

@@ -9,6 +9,7 @@ from kalidar.errors import InputError
 from kalidar.model.event import Event, EventKind
 from kalidar.station.file.adjustments import flattened, is_adjustable
 from kalidar.station.file.config import StationConfig
+from kalidar.station.follow.worker import Downstream
 from kalidar.station.safety.laser_rules import lets_light_out, switches_after
 from kalidar.station.safety.port_locks import claim_ports
 from kalidar.station.safety.scheduler import Scheduler
@@ -32,11 +33,12 @@ class Controller:
         *,
         interval_s: float | None = None,
         simulated_speed: float | None = None,
+        downstream: Downstream | None = None,
     ) -> None:
         """`simulated_speed` is for emulators that the program started: how much faster their clock runs."""
         simulated = simulated_speed is not None
         self._context = StationContext(config, on_event, self.shut_down, simulated, simulated_speed or 1.0)
-        self._workers = StationWorkers(self._context, on_profile, interval_s)
+        self._workers = StationWorkers(self._context, on_profile, interval_s, downstream)
         self._shutdown = Shutdown(self._context, self._workers)
         self._scheduler = Scheduler(self._context, self._shutdown, lambda: self.start(confirmed=True))
         self._held = ExitStack()
@@ -93,6 +95,7 @@ class Controller:
             seeds={name: seed.view for name, seed in workers.seeds.items()},
             detector=workers.detector.view if workers.detector else None,
             trigger=workers.trigger.view if workers.trigger else None,
+            follow=workers.follow.view if workers.follow else None,
             voltages=workers.voltages.views,
             housekeeping=source.housekeeping,
             schedule_armed=self._shutdown.schedule_armed,

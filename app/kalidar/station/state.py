@@ -158,6 +158,13 @@ class TriggerView:
 
 
 @dataclass(frozen=True)
+class FollowView:
+    latest_file: str
+    waiting: tuple[str, ...]  # files that are half-written, or not yet read
+    left_out: Mapping[str, int]  # how many of each kind
+
+
+@dataclass(frozen=True)
 class StationState:
     config: StationConfig
     simulated: bool
@@ -169,6 +176,7 @@ class StationState:
     seeds: Mapping[str, SeedView] = field(default_factory=dict)  # by device name
     detector: DetectorView | None = None
     trigger: TriggerView | None = None
+    follow: FollowView | None = None
     voltages: Mapping[int, VoltageView] = field(default_factory=dict)  # by input
     housekeeping: Mapping[str, float] = field(default_factory=dict)  # of the latest profile
     schedule_armed: bool = False

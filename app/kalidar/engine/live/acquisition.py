@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from kalidar.engine.live.destination import Destination
+from kalidar.engine.live.downstream import downstream_of
 from kalidar.engine.live.engine import LiveEngine
 from kalidar.engine.live.listener import Listener
 from kalidar.engine.live.status_page import StatusPage
@@ -62,7 +63,12 @@ class Acquisition:
         speed = _demo_speed(config, interval_s or _DEMO_INTERVAL_S) if is_demo else None
         self.simulation = VirtualStation(config, speed=speed) if speed else None
         self.controller = Controller(
-            config, self._take, self.engine.log, interval_s=interval_s, simulated_speed=speed
+            config,
+            self._take,
+            self.engine.log,
+            interval_s=interval_s,
+            simulated_speed=speed,
+            downstream=downstream_of(self.engine),
         )
         if folder := config.path(config.recording.status_folder):
             page = StatusPage(folder, self.engine, lambda: self.controller.state().overview())

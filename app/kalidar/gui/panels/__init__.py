@@ -13,6 +13,7 @@ def panels_for(acquisition: "Acquisition") -> list["Panel"]:
     from kalidar.gui.panels.ceilometer import CeilometerPanel
     from kalidar.gui.panels.detector import DetectorPanel
     from kalidar.gui.panels.faults import FaultsPanel
+    from kalidar.gui.panels.follow import FollowPanel
     from kalidar.gui.panels.laser import LaserPanel
     from kalidar.gui.panels.schedule import SchedulePanel
     from kalidar.gui.panels.wavelength import WavelengthPanel
@@ -23,6 +24,7 @@ def panels_for(acquisition: "Acquisition") -> list["Panel"]:
         (WavelengthPanel, config.wavelength),
         (DetectorPanel, config.detector),
         (CeilometerPanel, config.ceilometer),
+        (FollowPanel, config.follow),
         (SchedulePanel, True),
         (FaultsPanel, acquisition.simulation),
     ]

@@ -22,7 +22,9 @@ class Pages:
         self.new_channel = QLineEdit(placeholderText="Name of a new channel")
         self.add_channel = button("Add", self._add_channel)
         self.sections: dict[tuple[str, ...], Section] = {}
-        devices = [DeviceSection(name, getattr(config, name), tasks) for name in DEVICE_NAMES]
+        devices: list[Section] = [DeviceSection(name, getattr(config, name), tasks) for name in DEVICE_NAMES]
+        title = "Folder to follow, in place of devices"
+        devices.append(Section(title, ("follow",), config.follow, optional=True, leave_out=["corrections"]))
         numbers = sorted({*_ALWAYS_OFFERED_INPUTS, *(channel.input for channel in config.channels.values())})
         self._channels = self._column(
             _row(self.new_channel, self.add_channel),

@@ -29,8 +29,8 @@ def consistency_problems(config: StationTables) -> Iterator[str]:
 
 
 def _devices(config: StationTables) -> Iterator[str]:
-    if bool(config.detector) == bool(config.ceilometer):
-        yield "a station has either a [detector] or a [ceilometer] table"
+    if sum(map(bool, (config.detector, config.ceilometer, config.follow))) != 1:
+        yield "a station has either a [detector] or a [ceilometer] table, or a folder to [follow]"
     for table, needed in _NEEDS:
         if getattr(config, table) and not getattr(config, needed):
             yield f"[{table}] needs a [{needed}] table too"

@@ -1,6 +1,6 @@
 """The tables that a station file may hold, each valid alone. `config` checks them against each other."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import pydantic
 
@@ -45,6 +45,7 @@ class StationTables(tables.Table):
     power_meter: tables.PowerMeterTable | None = None
     inhibit: tables.InhibitTable | None = None
     ceilometer: tables.CeilometerTable | None = None
+    follow: tables.FollowTable | None = None
     inputs: dict[int, tables.InputTable] = pydantic.Field(default_factory=dict)
     channels: dict[str, tables.ChannelTable] = pydantic.Field(default_factory=dict)
     limits: tables.LimitsTable = tables.LimitsTable()
@@ -70,6 +71,12 @@ class StationTables(tables.Table):
     def voltages(self) -> dict[int, float]:
         """By input."""
         return {number: table.voltage for number, table in self.inputs.items() if table.voltage is not None}
+
+    @property
+    def stated_corrections(self) -> dict[str, dict[str, Any]]:
+        """By channel id."""
+        own = {name: table.corrections for name, table in self.channels.items()}
+        return self.follow.corrections if self.follow else own
 
     def supply_of(self, number: int) -> str:
         """The device that gives this input's sensor its voltage."""

@@ -26,7 +26,7 @@ def station_plan(config: StationConfig) -> Plan:
     retrievals = config.retrievals or {DEFAULT_METHOD: RetrievalTable()}
     return Plan(
         jobs=tuple(_job(config, name, table) for name, table in retrievals.items()),
-        corrections={name: _corrections(config, name) for name in config.channels},
+        corrections={name: _corrections(config, name) for name in config.stated_corrections},
         sounding=read_sounding(sounding) if sounding else None,
     )
 
@@ -71,9 +71,10 @@ def plan_for_setup(plan: Plan, config: StationConfig, setup: Setup) -> Plan:
 
 def _corrections(config: StationConfig, channel_id: str) -> Corrections:
     try:
-        return Corrections.parse(_resolved(config, lower_keys(config.channels[channel_id].corrections)))
+        return Corrections.parse(_resolved(config, lower_keys(config.stated_corrections[channel_id])))
     except (InputError, ValueError) as error:
-        raise InputError(f"channels.{channel_id}.corrections: {error}") from None
+        place = f"follow.corrections.{channel_id}" if config.follow else f"channels.{channel_id}.corrections"
+        raise InputError(f"{place}: {error}") from None
 
 
 def _job(config: StationConfig, name: str, table: RetrievalTable) -> Job:
@@ -90,7 +91,7 @@ def _job(config: StationConfig, name: str, table: RetrievalTable) -> Job:
 
 def _channels(config: StationConfig, table: RetrievalTable, inputs: Inputs) -> tuple[str, ...]:
     chosen = tuple(_channel_id(config, name) for name in table.channels) or _preferred(config, inputs)
-    if len(chosen) != len(inputs.roles):
+    if len(chosen) != len(inputs.roles) and (chosen or not config.follow):
         raise InputError(f"the method needs {inputs.description}")
     return chosen
 
@@ -107,6 +108,8 @@ def _preferred(config: StationConfig, inputs: Inputs) -> tuple[str, ...]:
 
 
 def _channel_id(config: StationConfig, name: str) -> str:
+    if config.follow:
+        return name  # its files will say which there are
     known = list(config.channels) or [CEILOMETER_CHANNEL]
     for channel_id in known:
         if channel_id.lower() == name.lower():

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 import pydantic
 
+from kalidar.formats.options import ReadOptions
 from kalidar.model.settings import Settings, setting
 
 _REQUIRED = ...
@@ -186,6 +187,38 @@ class CeilometerTable(DeviceTable):
     poll_interval: float | None = setting(
         None, "Time between polls; left out, it sends unasked", unit="s", gt=0
     )
+
+
+class FollowTable(ReadOptions, Table):
+    """A folder that another program writes into. It also takes what can be said about files on import."""
+
+    folder: Text = setting(_REQUIRED, "Where the acquisition program writes its files")
+    pattern: Text = setting("*", "Only files with such names, as RM* or *.nc", min_length=1)
+    subfolders: bool = setting(False, "Also look into its subfolders, such as one for each day")
+    take_existing: bool = setting(False, "At the first start, also take the files that are already there")
+    alarm_after: float | None = setting(
+        None, "Time without a new profile that raises an alarm", unit="s", gt=0
+    )
+    settle: float = setting(
+        2.0, "Time for which a file must stay the same", unit="s", advanced=True, gt=0, le=3600
+    )
+    patience: float = setting(
+        120.0, "Longest wait for the rest of a half-written file", unit="s", advanced=True, gt=0
+    )
+    corrections: dict[str, dict[str, Any]] = setting({}, "Calibrations, by the id of a channel in the files")
+
+    @pydantic.field_validator("pattern")
+    @classmethod
+    def _is_a_name(cls, pattern: str) -> str:
+        if re.search(r"[/\\]", pattern):
+            raise ValueError("should be a pattern for names alone; subfolders = true looks deeper")
+        return pattern
+
+    @property
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(
+            **{key: getattr(self, key) for key in self.model_fields_set & set(ReadOptions.model_fields)}
+        )
 
 
 class InputTable(Table):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from kalidar.model.profile import Profile
-from kalidar.model.setup import Setup
+from kalidar.model.setup import Setup, Site
 from kalidar.station.file.station_file import station_text
 from kalidar.station.state import Activity
 from kalidar.station.workers.worker import DeviceT, StationContext, Worker
@@ -32,9 +32,9 @@ class MeasuringWorker(Worker[DeviceT]):
     def _forget(self) -> None:
         self.activity = Activity.UNKNOWN
 
-    def _use(self, setup: Setup) -> None:
+    def _use(self, setup: Setup, site: Site | None = None) -> None:
         config = self._context.config
-        setup = replace(setup, site=config.location, simulated=self._context.simulated)
+        setup = replace(setup, site=site or config.location, simulated=self._context.simulated)
         # Other changes, such as the shots or a voltage, are in the log and start no new file.
         if not (self._setup and self._setup.equals(replace(setup, station_file=self._setup.station_file))):
             self._setup = replace(setup, station_file=station_text(config))

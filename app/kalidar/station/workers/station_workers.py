@@ -4,6 +4,7 @@ from typing import Any, TypeVar
 
 from kalidar.errors import InputError
 from kalidar.station.file.tables import Line
+from kalidar.station.follow.worker import Downstream, FollowWorker
 from kalidar.station.safety.inhibit import InhibitWorker
 from kalidar.station.state import Link
 from kalidar.station.workers.ceilometer import CeilometerWorker
@@ -25,7 +26,13 @@ _SEEDS: tuple[tuple[str, str, Line], ...] = (
 
 
 class StationWorkers:
-    def __init__(self, context: StationContext, sink: ProfileSink, interval_s: float | None) -> None:
+    def __init__(
+        self,
+        context: StationContext,
+        sink: ProfileSink,
+        interval_s: float | None,
+        downstream: Downstream | None = None,
+    ) -> None:
         config = context.config
         self.laser = LaserWorker(context) if config.laser else None
         self.trigger = TriggerWorker(context, self.laser) if self.laser and config.trigger_generator else None
@@ -41,7 +48,10 @@ class StationWorkers:
             by_line["off"] = by_line["on"]
         conditions = Conditions(context, self.laser, by_line, self.voltages, self.trigger, meter)
         self.detector = DetectorWorker(context, sink, interval_s, conditions) if config.detector else None
-        self.source: MeasuringWorker[Any] = self.detector or CeilometerWorker(context, sink, interval_s)
+        self.follow = FollowWorker(context, sink, downstream or Downstream()) if config.follow else None
+        self.source: MeasuringWorker[Any] = (
+            self.detector or self.follow or CeilometerWorker(context, sink, interval_s)
+        )
         self.emitters: list[Worker[Any]] = [
             each for each in (self.laser, self.trigger, *self.seeds.values()) if each
         ]

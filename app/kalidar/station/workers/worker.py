@@ -103,6 +103,9 @@ class Worker(ABC, Generic[DeviceT]):
     def _after_failure(self, device: DeviceT, cause: str) -> None:
         """Runs once the link has failed, while its port is still open."""
 
+    def _before_closing(self, device: DeviceT) -> None:
+        """Runs at the very end, if it is connected then."""
+
     @property
     def has_to_switch_off(self) -> bool:
         return False
@@ -150,9 +153,14 @@ class Worker(ABC, Generic[DeviceT]):
             self._lose(f"unhandled error: {error!r}")
         return 0.0
 
-    def _connect(self) -> DeviceT:
+    def _open(self) -> tuple[DeviceT, str]:
+        """The device, and where it is."""
         table = self._context.config.devices[self.name]
-        device = cast(DeviceT, connect(table, self._identity, self._gives_way, to_switch_off=self._may_be_on))
+        device = connect(table, self._identity, self._gives_way, to_switch_off=self._may_be_on)
+        return cast(DeviceT, device), table.port
+
+    def _connect(self) -> DeviceT:
+        device, place = self._open()
         try:
             self._identity = device.identity
             self._prepare(device)
@@ -161,7 +169,7 @@ class Worker(ABC, Generic[DeviceT]):
             raise
         self._device, self._connected_at_s, self._refusal = device, time.monotonic(), ""
         self.device_state = DeviceState(Link.CONNECTED, str(device.identity))
-        self._report(EventKind.INFO, f"connected to {device.identity} on {table.port}")
+        self._report(EventKind.INFO, f"connected to {device.identity} on {place}")
         return device
 
     def _gives_way(self) -> bool:
@@ -192,6 +200,7 @@ class Worker(ABC, Generic[DeviceT]):
         if self.has_to_switch_off:
             self._report(EventKind.ALARM, "NOT confirmed off; it may still be on, so switch it off by hand")
         if self._device:
+            self._before_closing(self._device)
             self._device.close()
         self._forget()
         self.device_state = DeviceState(Link.CLOSED)

@@ -1,0 +1,1 @@
+"""Following a folder into which another program writes, in place of running devices."""
