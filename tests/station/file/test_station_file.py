@@ -136,6 +136,7 @@ def test_a_changed_station_is_saved_and_read_back(tmp_path):
 
 @pytest.mark.parametrize("path", sorted(resource("stations").glob("*.toml")), ids=lambda path: path.stem)
 def test_shipped_stations_point_at_loopback_only(path):
-    ports = [device.port for device in load_station(path).devices.values()]
-    assert ports
-    assert all(port.startswith("socket://127.0.0.1:") for port in ports)
+    config = load_station(path)
+    ports = [device.port for device in config.devices.values()]
+    assert ports or config.follow
+    assert all(port.startswith(("socket://127.0.0.1:", "emulated://127.0.0.1:")) for port in ports)

@@ -102,16 +102,16 @@ class FollowedFolder(Device):
         found: list[Arrival] = []
         room, deadline = _MOST_BYTES, time.monotonic() + _LONGEST_READING_S
         for name, version, ripeness in self.watch.ripe(self.ledger.files):
-            began_s = time.monotonic()
+            began_s = time.thread_time()
             try:
                 found.append(self._read(name, version, ripeness))
             except InputError as error:
                 is_final = ripeness is Ripeness.FINAL
-                self.watch.was_read(name, _FAILED_REST_S * is_final)
+                self.watch.was_read(name, ripeness, _FAILED_REST_S * is_final)
                 if is_final and self._say(EventKind.FAULT, f"left out: {error}"):
                     self._tally["unreadable file"] += 1
                 continue
-            self.watch.was_read(name, (time.monotonic() - began_s) / _READING_SHARE)
+            self.watch.was_read(name, ripeness, (time.thread_time() - began_s) / _READING_SHARE)
             room -= sum(profile.nbytes for _, profile in found[-1].profiles)
             if room < 0 or time.monotonic() > deadline:
                 break

@@ -19,6 +19,7 @@ _TEMPORARY = re.compile(
     r"[.~].*|temp\.dat|.*\.(tmp|temp|part|partial|filepart|crdownload|lock)", re.IGNORECASE
 )
 _GROWING_SETTLES = 5  # a file that never rests is read after this many times `settle`
+_LONGEST_REST_S = 30.0  # between two readings of a file that changes
 
 
 class Ripeness(Enum):
@@ -32,7 +33,8 @@ class _Change:
     version: Version
     still_since_s: float
     unread_since_s: float
-    read_version: Version | None = None
+    is_new: bool = True
+    read_as: Ripeness | None = None  # this version
     not_before_s: float = 0.0
 
 
@@ -42,10 +44,11 @@ class Watch:
     def __init__(self, folder: Path, table: FollowTable) -> None:
         self._folder, self._table = folder, table
         self._changes: dict[str, _Change] = {}
+        self.listing_s = 0.0  # how long the last look took
 
     @property
     def waiting(self) -> list[str]:
-        return list(self._changes)
+        return [name for name, change in self._changes.items() if change.read_as is not Ripeness.FINAL]
 
     def listing(self) -> dict[str, Version]:
         """Raises OSError if the folder cannot be read."""
@@ -53,7 +56,8 @@ class Watch:
 
     def ripe(self, finished: Mapping[str, Version]) -> list[tuple[str, Version, Ripeness]]:
         """In the order of their names. One that is just being written holds up those behind it."""
-        listing, now_s = self.listing(), time.monotonic()
+        began_s, listing, now_s = time.monotonic(), self.listing(), time.monotonic()
+        self.listing_s = now_s - began_s
         changed = {name: version for name, version in listing.items() if finished.get(name) != version}
         self._changes = {
             name: self._changes.get(name) or _Change(changed[name], now_s, now_s)
@@ -62,20 +66,18 @@ class Watch:
         found, is_held_up = [], False
         for name, change in self._changes.items():
             if change.version != changed[name]:
-                change.version, change.still_since_s = changed[name], now_s
+                change.unread_since_s = now_s if change.read_as else change.unread_since_s
+                change.version, change.still_since_s, change.read_as = changed[name], now_s, None
+                change.not_before_s = min(change.not_before_s, now_s + _LONGEST_REST_S)
             ripeness = self._ripeness(change, now_s)
-            is_held_up |= ripeness is None and change.read_version is None
+            is_held_up |= ripeness is None and change.is_new
             if ripeness and not (is_held_up and now_s < change.unread_since_s + self._longest_wait_s):
                 found.append((name, change.version, ripeness))
         return found
 
-    def was_read(self, name: str, rest_s: float) -> None:
-        change, now_s = self._changes[name], time.monotonic()
-        change.read_version, change.unread_since_s, change.not_before_s = (
-            change.version,
-            now_s,
-            now_s + rest_s,
-        )
+    def was_read(self, name: str, ripeness: Ripeness, rest_s: float) -> None:
+        change = self._changes[name]
+        change.is_new, change.read_as, change.not_before_s = False, ripeness, time.monotonic() + rest_s
 
     def is_unchanged(self, name: str, version: Version) -> bool:
         with suppress(OSError):
@@ -93,11 +95,10 @@ class Watch:
             return None
         if still_s >= max(self._table.patience, self._table.settle):
             return Ripeness.FINAL
-        if change.read_version == change.version:
-            return None
         if still_s >= self._table.settle:
-            return Ripeness.SETTLED
-        return Ripeness.GROWING if now_s >= change.unread_since_s + self._longest_wait_s else None
+            return None if change.read_as is Ripeness.SETTLED else Ripeness.SETTLED
+        is_due = not change.read_as and now_s >= change.unread_since_s + self._longest_wait_s
+        return Ripeness.GROWING if is_due else None
 
     def _entries(self, folder: Path, prefix: str) -> Iterator[tuple[str, Version]]:
         with os.scandir(folder) as scan:

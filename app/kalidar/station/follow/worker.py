@@ -16,6 +16,7 @@ from kalidar.station.workers.worker import StationContext
 from kalidar_instruments.errors import InstrumentError
 
 _LOOK_EVERY_S, _LOOKING_SHARE = 0.5, 0.05  # a folder of very many files is looked at less often
+_LONGEST_PAUSE_S = 10.0
 _SAVING_S, _LAST_SAVING_S = 0.02, 2.0
 _MOST_PROFILES = 20  # at a time
 _STEADY_TILT_DEG = 2.0  # by which the reading of a ceilometer's tilt sensor wanders from file to file
@@ -75,13 +76,12 @@ class FollowWorker(MeasuringWorker[FollowedFolder]):
             if not self._is_settled:
                 folder.ledger.settle_after_crash(self._context.config.follow.time_offset)
                 self._is_settled = True
-            began_s = time.monotonic()
             if not self._arrivals:
                 self._arrivals.extend(folder.arrivals())
                 self._waiting = tuple(folder.watch.waiting)
             if not self._arrivals:
                 self._check_overdue(self._context.config.follow.alarm_after)
-                return max(_LOOK_EVERY_S, (time.monotonic() - began_s) / _LOOKING_SHARE)
+                return max(_LOOK_EVERY_S, min(folder.watch.listing_s / _LOOKING_SHARE, _LONGEST_PAUSE_S))
             self._hand_on(folder)
         return 0.0
 

@@ -2,6 +2,7 @@
 
 shutdown      Stop, a fault and closing all end here; so does the confirmation of each start
 laser_rules   interlocks, a lamp that stops, limits
+inhibit       the contact of an aircraft radar or a roof switch
 scheduler     the end of a window
 end_signals   SIGTERM, Ctrl+C and a closed console
 port_locks    a second copy of the program
