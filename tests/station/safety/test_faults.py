@@ -90,7 +90,7 @@ def test_another_unit_on_the_port_is_refused(name, device, tmp_path):
 
 
 def test_reconnection_backs_off(tmp_path):
-    with running(station("elastic-licel"), tmp_path) as run:
+    with running(station("oscilloscope"), tmp_path) as run:
         run.wait_for_links()
         detector, attempts = run.emulators["detector"], []
         greet = detector.connected
