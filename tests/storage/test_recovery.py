@@ -1,4 +1,5 @@
 import shutil
+from dataclasses import replace
 from itertools import accumulate
 
 import pytest
@@ -10,6 +11,7 @@ from kalidar.errors import InputError, StorageError
 from kalidar.storage import journal as journal_module
 from kalidar.storage.records import RawRow
 from kalidar.storage.recovery import recover, recover_folder
+from kalidar.storage.session import Session
 from tests.recordings import assert_holds, elastic_profiles, elastic_setup, log_of, write_minimal_session
 
 SETUP = elastic_setup(gates=20)
@@ -101,3 +103,16 @@ def test_a_file_that_only_looks_like_a_journal_is_not_destroyed(tmp_path):
     (tmp_path / "diary.h5.journal").write_text("Dear diary")
     assert recover_folder(tmp_path)[0].profiles == 0
     assert [path.read_text() for path in tmp_path.iterdir()] == ["Dear diary"]
+
+
+def test_a_channel_named_duration_keeps_its_name_and_the_profiles_their_durations(tmp_path):
+    (channel,) = SETUP.channels
+    setup, path = replace(SETUP, channels=(replace(channel, id="duration"),)), tmp_path / "night.h5"
+    profiles = [replace(p, traces={"duration": p.traces[channel.id]}, duration_s=2.5) for p in PROFILES]
+    segment = Segment(path, setup, [])
+    segment.journal.append([RawRow(row, profile) for row, profile in enumerate(profiles)], durable=False)
+    segment.abandon()
+    assert recover(path).profiles == len(profiles)
+    with Session(path) as session:
+        assert session.signal("duration").tolist() == [p.traces["duration"].signal.tolist() for p in profiles]
+        assert session.duration_s.tolist() == [2.5] * len(profiles)

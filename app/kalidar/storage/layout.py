@@ -28,6 +28,8 @@ SITE_ATTRIBUTES = {
     "latitude_deg": "latitude_deg",
     "longitude_deg": "longitude_deg",
 }
+# Earlier releases recorded a channel named "duration". Its group then displaces the profiles' durations.
+DURATION, DISPLACED_DURATION = "duration", "duration_of_profile"
 
 
 def flag_attributes(flags: type[IntEnum]) -> dict[str, Any]:

@@ -15,7 +15,8 @@ from kalidar.model.setup import Channel, Mode, Setup, Site
 from kalidar.storage import layout
 
 _BLOCK_BYTES = 4 << 20
-_MOST_PROFILES = 50_000_000
+_MOST_PROFILES = 10_000_000  # two days at 50 profiles a second
+_MOST_UNWRITTEN = 100_000
 _MOST_GATES = 1_000_000
 
 
@@ -42,7 +43,10 @@ def _read_site(file: h5py.File) -> Site:
 class RawReader:
     def __init__(self, file: h5py.File) -> None:
         self._file = file
-        self.time_s: Floats = _numbers(file, "raw/time", 1, _MOST_PROFILES)[:].astype(float)
+        times = _numbers(file, "raw/time", 1, _MOST_PROFILES)
+        if len(times) > _MOST_UNWRITTEN and not times.id.get_storage_size():
+            raise InputError(f"/raw/time declares {len(times):,} values, but holds none")
+        self.time_s: Floats = times[:].astype(float)
         channels = [
             self._read_channel(name, group)
             for name, group in file["raw"].items()
@@ -74,6 +78,10 @@ class RawReader:
         flags = TimeFlag.REPEATED.bit * (step_s == 0) | TimeFlag.BACKWARD.bit * (step_s < 0)
         return flags | TimeFlag.MISSING.bit * np.isnan(self.time_s)
 
+    def duration_s(self) -> Floats:
+        is_displaced = isinstance(self._file["raw"].get(layout.DURATION), h5py.Group)
+        return self.column(f"raw/{layout.DISPLACED_DURATION if is_displaced else layout.DURATION}", math.nan)
+
     def shots(self, channel_id: str) -> Numbers | None:
         path = f"raw/{channel_id}/shots"
         return self.column(path, 0) if path in self._file else None
@@ -84,7 +92,7 @@ class RawReader:
 
     def profiles(self) -> Iterator[Profile]:
         traces = {channel.id: self._traces(channel) for channel in self.setup.channels}
-        duration_s, time_flags = self.column("raw/duration", math.nan), self.time_flags()
+        duration_s, time_flags = self.duration_s(), self.time_flags()
         housekeeping = self.housekeeping()
         for row, time_s in enumerate(self.time_s):
             yield Profile(

@@ -48,7 +48,8 @@ class RawWriter:
         )
         raw = self.start_group(self._group)
         raw.write("time_flags", self._time_flags.first(self.rows), **layout.flag_attributes(TimeFlag))
-        raw.write_if_known("duration", self._duration.first(self.rows), units="s")
+        duration = layout.DISPLACED_DURATION if layout.DURATION in self._channels else layout.DURATION
+        raw.write_if_known(duration, self._duration.first(self.rows), units="s")
         for channel in self._channels.values():
             channel.finish(self.start_group(channel.group))
         if self._housekeeping:

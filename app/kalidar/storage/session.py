@@ -103,7 +103,8 @@ class Session:
 
     @property
     def duration_s(self) -> Floats:
-        return self._column("raw/duration", np.nan)
+        with _reading(self.path):
+            return self._raw.duration_s()
 
     @property
     def skipped(self) -> Mask:
@@ -156,7 +157,7 @@ class StoredProduct:
         self._group = group
         self.name = name
         self.method: str = attribute(group, "method", name)
-        self.channels: tuple[str, ...] = tuple(attribute(group, "channels", "").split(","))
+        self.channels = _split_names(attribute(group, "channels", ""), set(group.file["raw"]))
         self.settings: dict[str, Any] = json.loads(attribute(group, "settings", "{}"))
         self.smoothed: bool = attribute(group, "processing") == "smoothed"
         self.has_answer: bool = attribute(group, "answered_profiles") != 0
@@ -179,6 +180,16 @@ class StoredProduct:
     def gain(self) -> Floats | None:
         """A dense filter's Kalman gain at the last profile."""
         return self.read("kalman_gain") if "kalman_gain" in self._group else None
+
+
+def _split_names(text: str, known: set[str]) -> tuple[str, ...]:
+    """They are joined by commas, which a hand-written session's names may hold too."""
+    names, parts = [], text.split(",")
+    while parts:
+        count = next((n for n in range(len(parts), 1, -1) if ",".join(parts[:n]) in known), 1)
+        names.append(",".join(parts[:count]))
+        del parts[:count]
+    return tuple(names)
 
 
 def _check_format(file: h5py.File) -> None:
