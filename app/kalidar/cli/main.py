@@ -1,5 +1,6 @@
 """The `kalidar` command: finds the subcommand, and turns failures into one-line messages."""
 
+import difflib
 import importlib
 import io
 import logging
@@ -8,6 +9,7 @@ import os
 import pkgutil
 import signal
 import sys
+from pathlib import Path
 from typing import NoReturn
 
 import click
@@ -36,6 +38,8 @@ class _Commands(click.Group):
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         if not args or args[0] not in (*_MODULES, "-h", "--help", "--version"):
+            if args and _is_meant_as_command(args[0]):
+                raise click.UsageError(_unknown_command_message(args[0]), ctx)
             args = ["window", *args]
         return super().parse_args(ctx, args)
 
@@ -47,6 +51,18 @@ class _Commands(click.Group):
         except Exception as error:
             _log.error("The command failed", exc_info=error)
             raise click.ClickException(explain(error)) from error
+
+
+def _is_meant_as_command(word: str) -> bool:
+    """Anything else is a file or an option for the window."""
+    return word[:1].isalpha() and word.replace("-", "").replace("_", "").isalpha() and not Path(word).exists()
+
+
+def _unknown_command_message(word: str) -> str:
+    nearest = difflib.get_close_matches(word.lower(), _MODULES, n=1, cutoff=0.55)
+    nearest = nearest or [name for name in _MODULES if name.startswith(word.lower())]
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"the commands are {', '.join(_MODULES)}"
+    return f"there is no command or file {word!r}; {hint}"
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

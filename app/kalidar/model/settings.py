@@ -1,6 +1,7 @@
 """Typed settings. Forms in the window, `--set` keys and station-file keys all come from these classes."""
 
 import difflib
+import re
 from collections.abc import Mapping
 from itertools import pairwise
 from typing import Annotated, Any, Self
@@ -10,6 +11,20 @@ import pydantic
 
 from kalidar.errors import InputError
 from kalidar.model.arrays import Floats
+
+_DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d)")
+_THOUSANDS = re.compile(r"(?<![\d.,])[1-9]\d{0,2},\d{3}(?!\d)")
+_BOUNDS = {
+    "greater_than": "above {gt:g}",
+    "greater_than_equal": "at least {ge:g}",
+    "less_than": "below {lt:g}",
+    "less_than_equal": "at most {le:g}",
+}
+_UNIT_HINTS = {"s": "seconds, so 3.7 ns is 3.7e-9", "m": "metres, not km", "nm": "nm, not µm"}
+# A curve that ends at a shorter range than this is in km. Only an overlap can be complete so near.
+_NEAREST_END_M = {"overlap": 15.0}
+_USUAL_NEAREST_END_M = 100.0
+MOST_OVERLAP = 1.5  # a measured one may overshoot
 
 
 def setting(default: Any, help_text: str, *, unit: str = "", advanced: bool = False, **limits: Any) -> Any:
@@ -24,10 +39,20 @@ class Settings(pydantic.BaseModel):
     @classmethod
     def parse(cls, values: Mapping[str, Any]) -> Self:
         """Validate typed or textual values; an InputError names the key and what is allowed."""
+        given = {key: _automatic_as_none(value) for key, value in values.items()}
         try:
-            return cls.model_validate({key: _automatic_as_none(value) for key, value in values.items()})
+            settings = cls.model_validate(given)
         except pydantic.ValidationError as error:
-            raise InputError(cls._explain(error.errors()[0])) from None
+            problem = error.errors()[0]
+            key = str(problem["loc"][0]) if problem["loc"] else ""
+            if problem["type"] != "extra_forbidden" and (mended := _with_decimal_point(key, given.get(key))):
+                return cls.parse(given | {key: mended})
+            raise InputError(cls._explain(problem)) from None
+        # Only what was typed: the curves that sessions have stored must go on opening.
+        for key in (key for key, value in given.items() if isinstance(value, str)):
+            if isinstance(curve := getattr(settings, key, None), Curve) and (doubt := curve.doubt_as(key)):
+                raise InputError(f"{key}={given[key][:60]}: {doubt}")
+        return settings
 
     @classmethod
     def _explain(cls, problem: Mapping[str, Any]) -> str:
@@ -37,6 +62,12 @@ class Settings(pydantic.BaseModel):
         key = str(problem["loc"][0])
         if problem["type"] == "extra_forbidden":
             return unknown_key_message(key, list(cls.model_fields))
+        extra = cls.model_fields[key].json_schema_extra if key in cls.model_fields else None
+        if problem["type"] in _BOUNDS and isinstance(extra, dict) and (unit := str(extra.get("unit", ""))):
+            cause = f"should be {_BOUNDS[problem['type']].format(**problem['ctx'])} {unit}"
+            is_tiny_time = unit == "s" and 0 < problem["ctx"].get("le", 1) < 1e-3
+            if is_tiny_time or (unit in ("m", "nm") and problem["type"].startswith("greater")):
+                cause += f"; it is in {_UNIT_HINTS[unit]}"
         return f"{key}={problem['input']}: {cause}"
 
 
@@ -44,6 +75,20 @@ def unknown_key_message(key: str, known: list[str]) -> str:
     close = difflib.get_close_matches(key, known, n=1)
     hint = f"did you mean {close[0]!r}? " if close else ""
     return f"there is no setting {key!r}; {hint}the settings are {', '.join(known)}"
+
+
+def _with_decimal_point(key: str, value: Any) -> str | None:
+    """A number or an interval that was typed with decimal commas. None for any other value."""
+    if not isinstance(value, str) or not re.fullmatch(
+        r"[-+\d ]+(,\d+)?([eE][-+]?\d+)?(:[\d ]+(,\d+)?)?", value
+    ):
+        return None
+    if thousands := _THOUSANDS.search(value):
+        raise InputError(
+            f"{key}={value}: the comma may be a decimal comma or separate thousands; "
+            f"write {thousands[0].replace(',', '.')} or {thousands[0].replace(',', '')}"
+        )
+    return _DECIMAL_COMMA.sub(".", value) if _DECIMAL_COMMA.search(value) else None
 
 
 def _automatic_as_none(value: Any) -> Any:
@@ -78,6 +123,11 @@ class Curve(pydantic.RootModel[tuple[tuple[float, float], ...]]):
     @classmethod
     def _as_points(cls, value: Any) -> Any:
         if isinstance(value, str):
+            if ":" in value and any(":" not in point for point in value.split(",")):
+                raise ValueError(
+                    "should be points such as 0:55.5,3000:40; "
+                    "commas separate them, so a decimal comma cannot be used"
+                )
             try:
                 if ":" not in value:
                     return [(0.0, float(value))]
@@ -95,6 +145,18 @@ class Curve(pydantic.RootModel[tuple[tuple[float, float], ...]]):
     @classmethod
     def of(cls, value: Any) -> Self:
         return cls.model_validate(value)
+
+    def doubt_as(self, key: str) -> str:
+        """Why it cannot be meant as that setting, or nothing."""
+        end_m, most = self.root[-1][0], max(value for _, value in self.root)
+        if len(self.root) > 1 and end_m <= _NEAREST_END_M.get(key, _USUAL_NEAREST_END_M):
+            return (
+                f"its ranges end at {end_m:g} m, so it would act as a constant; "
+                f"if they are in km, give them in m ({end_m:g} km is {1000 * end_m:g} m)"
+            )
+        if key == "overlap" and (most > MOST_OVERLAP or most <= 0):
+            return f"an overlap runs from 0 to 1, and this reaches {most:g}; divide one in percent by 100"
+        return ""
 
     def at(self, range_m: Floats) -> Floats:
         """Linear between the points, level beyond them."""
