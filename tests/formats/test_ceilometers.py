@@ -7,9 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kalidar.errors import InputError
+from kalidar.formats.opening.files import open_files
+from kalidar.formats.options import ReadOptions
 from kalidar.model.flags import TimeFlag, TraceFlag
 from kalidar_instruments.cl31.message import DamagedMessage, checksum, decode_message
-from tests.formats.writers import START_S, ceilometer_log, cl_message, cs_message, ct_message
+from tests.formats.writers import START_S, ceilometer_log, cl_message, cs_message, ct_message, save
 
 COUNTS = st.lists(st.integers(-(2**19), 2**19 - 1), min_size=1, max_size=30)
 LOGGERS = {
@@ -140,3 +142,81 @@ def test_ct25k(read, logger):
     assert counts_of(source, 1e-7) == [counts] * 2
     assert [profile.housekeeping["reported_cloud_base_m"] for profile in source] == [1220, 304.8]
     assert (source.skipped, source.setup.site.zenith_deg) == (3, 15)
+
+
+STAND_INS = {
+    "replacement": ["\ufffd"] * 4,
+    "twice encoded": ["ï¿½"] * 4,
+    "pictures": "␁␂␃␄",
+    "DOS": "☺☻♥♦",
+    "question marks": "????",
+    "names": ["<SOH>", "<STX>", "<ETX>", "<EOT>"],
+}
+
+
+@pytest.mark.parametrize("stand_ins", STAND_INS.values(), ids=STAND_INS)
+def test_an_editor_may_have_replaced_the_control_characters(read, stand_ins):
+    def edited(*messages):
+        return ceilometer_log(messages).decode().translate(dict(enumerate(stand_ins, start=1)))
+
+    source = read(edited(cl_message(), cl_message().replace(b"00003", b"00007"), cl_message()))
+    assert (counts_of(source), (source.times_s - START_S).tolist()) == ([[1, 2, 3, 4]] * 2, [0, 30])
+    assert "wrong checksum: 1" in source.remarks[0]
+    assert counts_of(read(edited(cs_message([5, 6], 4)))) == [[5, 6]]
+    assert counts_of(read(edited(ct_message(range(256)))), 1e-7) == [list(range(256))]
+
+
+@pytest.mark.parametrize("pattern", ["{:.0f}\r\n", "{:.3f}\r\n", "{:.0f},", "{:.0f}000\r\n"])
+@pytest.mark.parametrize("logger", LOGGERS)
+def test_unix_stamps(read, pattern, logger):
+    log = b"".join(pattern.format(START_S + n).encode() + cl_message() for n in range(2)) + cl_message()
+    np.testing.assert_array_equal(read(LOGGERS[logger](log)).times_s - START_S, [0, 1, math.nan])
+
+
+def test_stamps_on_a_twelve_hour_clock(read):
+    log = ceilometer_log([cl_message()] * 2, step_s=120, prefix="%Y-%m-%d %I:%M:%S %p\n")
+    assert (read(log).times_s - START_S).tolist() == [0, 120]
+
+
+@pytest.mark.parametrize(
+    ("name", "date"), [("ship.240309.dat", None), ("20240309_cl31.txt", None), ("x.160523.dat", "2024-03-09")]
+)
+def test_stamps_without_a_date_take_that_of_the_name_or_the_operator(tmp_path, name, date):
+    log = ceilometer_log([cl_message()] * 3, step_s=60, prefix="= %H:%M:%S\r\n")
+    source = open_files([save(tmp_path, log, name)], ReadOptions(date=date))
+    assert (source.times_s - START_S).tolist() == [0, 60, 120]  # across midnight
+
+
+def test_stamps_without_any_date_say_how_to_give_it(read):
+    source = read(ceilometer_log([cl_message()], prefix="= %H:%M:%S\r\n"))
+    assert math.isnan(source.times_s[0])
+    assert "date=" in source.remarks[0]
+
+
+@pytest.mark.parametrize("unset_s", [20, 4 * 86400, 315532800, 946684800 + 60, 4e9])
+def test_a_clock_that_was_never_set_is_flagged_and_spares_the_rest(read, unset_s):
+    one = [cl_message()]
+    source = read(ceilometer_log(one) + ceilometer_log(one * 2, unset_s) + ceilometer_log(one, START_S + 60))
+    assert [profile.time_flags for profile in source] == [0, TimeFlag.IMPOSSIBLE, TimeFlag.IMPOSSIBLE, 0]
+    assert source.times_s[1] == unset_s
+    assert "never set" in source.remarks[0]
+
+
+def test_a_whole_file_of_1970_is_flagged_unless_an_offset_mends_it(read):
+    log = ceilometer_log([cl_message()], 86400)
+    assert next(iter(read(log))).time_flags == TimeFlag.IMPOSSIBLE
+    assert read(log, time_offset=START_S).remarks == []
+    assert read(ceilometer_log([cl_message()], 946684800)).remarks == []  # lidars did run in 2000
+
+
+def test_blview_history(read):
+    rows = [
+        f"2024-03-09 23:58:30, {START_S + n:.0f}, DEVICE_1, 16, {digits}\r\n"
+        for n, digits in enumerate(["002f7ffffe00001", "002f7ffffe000", "0000a0000b0000c", "0000a"])
+    ]
+    source = read("History file\r\nCREATEDATE, UNIXTIME, CEILOMETER, PERIOD, BS_PROFILE\r\n" + "".join(rows))
+    assert counts_of(source, 1e-9) == [[759, -2, 1], [10, 11, 12]]
+    assert [(profile.time_s - START_S, profile.duration_s) for profile in source] == [(0, 16), (2, 16)]
+    assert (source.setup.channels[0].range_m.tolist(), source.skipped) == ([5, 15, 25], 2)
+    with pytest.raises(InputError, match="level 3"):
+        read("History file\nCREATEDATE, UNIXTIME, BL_HEIGHT_1\n2024-03-09 23:58:30, 1, 800\n")

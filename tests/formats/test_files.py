@@ -28,6 +28,8 @@ SAMPLES = [
     ceilometer_log([writers.cs_message([1, 2], 6)]),
     ceilometer_log([writers.ct_message(range(256))]),
     writers.mpl_record(np.ones((2, 5))) * 2,
+    b"CREATEDATE, UNIXTIME, PERIOD, BS_PROFILE\n2024-03-09 00:00:00, 1709942400, 16, 00001fffff\n",
+    gzip.compress(ceilometer_log([cl_message()]), mtime=0),
     b'Title\nrange;"a";b\n200,5;1;2\n300,5;2;3\n400,5;3;4\n',
 ]
 
@@ -69,7 +71,7 @@ def test_a_folder_with_strays_a_damaged_file_and_dark_runs(tmp_path):
         (b"\x89PNG\r\n\x1a\n" + bytes(range(256)), "neither a lidar"),
         (b"Dear colleague,\nhere are 2 or 3 files.\n", "neither a lidar"),
         (bytes(5000), "neither a lidar"),
-        (gzip.compress(licel_file()), "unpack it"),
+        (b"7z\xbc\xaf\x27\x1c" + bytes(50), "unpack it"),
     ],
     ids=["empty", "picture", "letter", "zeros", "archive"],
 )

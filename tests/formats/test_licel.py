@@ -109,3 +109,26 @@ def test_a_damaged_row_of_a_text_export_keeps_the_gates_in_place(read):
     assert source.skipped == 1
     with pytest.raises(InputError, match="truncated: 3 rows"):
         read(text.removesuffix("4.5\n"))
+
+
+def with_line(content, line, after):
+    *lines, rest = content.split(b"\r\n", after)
+    return b"\r\n".join([*lines, line, rest])
+
+
+@pytest.mark.parametrize(("angle", "zenith_deg"), [(-90, 0), (-70, 20), (-20, 70), (0, 90)])
+@pytest.mark.parametrize("scan", [b" 90.0 180.0 5.0 -20.0 -20.0 0.0 12.0", b" 0 360 5 -90 0 10 12"])
+def test_a_raymetrics_scan_counts_its_angle_from_the_horizon(read, angle, zenith_deg, scan):
+    content = licel_file(geometry=f"0680 -3.61 37.16 {angle}.0 355.0 32.2 940.0", lasers=" 0000000 0010")
+    source = read(with_line(content, scan, after=2))
+    (profile,) = source
+    assert (source.setup.site.zenith_deg, profile.housekeeping["azimuth_deg"]) == (zenith_deg, 7)
+    assert profile.traces["BT0"].signal[49] == pytest.approx(49000 * 500 / 600 / 4095)
+
+
+@pytest.mark.parametrize("after", [2, 3])
+@pytest.mark.parametrize("line", [b" Operator: night shift", b" 20 30 40 50 60"])
+def test_a_header_line_that_a_maker_added_is_passed_over(read, line, after):
+    source = read(with_line(licel_file(), line, after))
+    assert next(iter(source)).traces["BT0"].signal[49] == pytest.approx(49000 * 500 / 600 / 4095)
+    assert "1 line of unknown meaning" in source.remarks[0]

@@ -3,36 +3,27 @@
 import math
 
 import h5py
-import netCDF4
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from kalidar.errors import InputError
 from kalidar.formats.opening.files import open_files
+from kalidar.formats.options import ReadOptions
+from kalidar.formats.parsing.netcdf.container import open_container
 from kalidar.model.flags import TraceFlag
 from kalidar.model.setup import Mode
 from tests.formats.writers import START_S
+from tests.formats.writers import netcdf_file as write
 
+CLASSIC = ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA"]
 SIGNAL = np.arange(12, dtype=np.float32).reshape(3, 4)
 TIME = (("time",), START_S + np.arange(3.0), {"units": "seconds since 1970-01-01 00:00:00.000"})
 RANGE = (("range",), 9.99 * np.arange(1, 5), {"units": "m"})
 
 
-def write(path, container="NETCDF4", attributes=None, **variables):
-    with netCDF4.Dataset(path, "w", format=container) as file:
-        file.setncatts(attributes or {})
-        for name, (dimensions, values, own) in variables.items():
-            values = np.asarray(values)
-            for dimension, size in zip(dimensions, values.shape, strict=True):
-                if dimension not in file.dimensions:
-                    file.createDimension(dimension, None if dimension == "time" else size)
-            variable = file.createVariable(name, values.dtype, dimensions, fill_value=own.get("_FillValue"))
-            variable[...] = values
-            variable.setncatts({key: value for key, value in own.items() if key != "_FillValue"})
-    return path
-
-
-def chm15k(path, container="NETCDF3_CLASSIC", firmware="1.040", **changes):
+def chm15k(path, container="NETCDF3_CLASSIC", attributes=None, **changes):
     variables = {
         "time": (("time",), TIME[1] + 2082844800, {"units": "seconds since 1904-01-01 00:00:00.000 00:00"}),
         "range": RANGE,
@@ -42,10 +33,12 @@ def chm15k(path, container="NETCDF3_CLASSIC", firmware="1.040", **changes):
         "temp_lom": (("time",), np.int16([3000] * 3), {"scale_factor": 0.1}),
         "error_ext": (("time",), np.int32([0, 4, 0]), {}),
     }
-    return write(path, container, {"software_version": f"17.05.1 2.13 {firmware} 0"}, **variables | changes)
+    return write(
+        path, container, attributes or {"software_version": "17.05.1 2.13 1.040 0"}, **variables | changes
+    )
 
 
-@pytest.mark.parametrize("container", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF4"])
+@pytest.mark.parametrize("container", [*CLASSIC, "NETCDF4"])
 def test_chm15k(tmp_path, container):
     source = open_files([chm15k(tmp_path / "a.bin", container)])
     profiles = list(source)
@@ -71,10 +64,99 @@ def test_a_network_rewrite_in_hours_and_kilometres(tmp_path, unit):
     assert source.setup.channels[0].range_m == pytest.approx(RANGE[1])
 
 
-def test_early_firmware_is_not_taken_as_range_corrected(tmp_path):
-    source = open_files([chm15k(tmp_path / "a.nc", firmware="0.559")])
-    assert not source.setup.channels[0].mode.is_range_corrected
-    assert "firmware 0.559" in source.remarks[0]
+@pytest.mark.parametrize("version", [np.int32(536), "11.07.1 2.12 0.559", "0.7"])
+def test_early_firmware_is_turned_into_photons_per_shot(tmp_path, version):
+    stddev, nn1 = np.float32([1e-4, 2e-4, 4e-4]), np.int16([140, 135, 145])
+    gain = np.array([1, 1.24, 1 / 1.24])
+    path = chm15k(
+        tmp_path / "a.nc",
+        attributes={"title": "CHM15k", "software_version": version},
+        beta_raw=(("time", "range"), np.float32(SIGNAL * (gain / stddev)[:, None]), {}),
+        stddev=(("time",), stddev, {}),
+        NN1=(("time",), nn1, {}),
+    )
+    source = open_files([path])
+    assert source.setup.channels[0].mode is Mode.ANALOG
+    np.testing.assert_allclose([profile.traces["beta_raw"].signal for profile in source], SIGNAL, rtol=1e-6)
+    assert "neither range nor overlap" in source.remarks[0]
+
+
+def test_the_earliest_firmware_stores_counts_and_may_lack_ranges(tmp_path):
+    path = chm15k(
+        tmp_path / "a.nc",
+        attributes={"title": "CHM15k", "software_version": np.int32(135)},
+        beta_raw=(("time", "range"), np.float32([[900, 500, 200, 100]] * 3), {}),
+        laser_pulses=(("time",), np.int32([1000, 1000, 2000]), {}),
+        range=(("range",), np.ma.masked_all(4), {"units": "m"}),
+    )
+    with pytest.raises(InputError, match="set gate_width"):
+        open_files([path])
+    source = open_files([path], ReadOptions(gate_width=15))
+    assert source.setup.channels[0].range_m.tolist() == [15, 30, 45, 60]
+    assert [profile.traces["beta_raw"].signal[0] for profile in source] == pytest.approx([0.8, 0.8, 0.4])
+
+
+@pytest.mark.parametrize("power", [0, 2])
+def test_without_a_version_the_noise_must_show_the_range_correction(tmp_path, power):
+    range_m = 15.0 * np.arange(1, 401)
+    signal = np.random.default_rng(0).normal(size=(3, 400)) * range_m**power
+    changes = {"range": (("range",), range_m, {}), "beta_raw": (("time", "range"), signal, {})}
+    path = chm15k(tmp_path / "a.nc", attributes={"source": "CHM120106"}, **changes)
+    if power:
+        assert "going by its noise" in open_files([path]).remarks[0]
+    else:
+        with pytest.raises(InputError, match="meaning is unknown"):
+            open_files([path])
+
+
+@pytest.mark.parametrize("name", ["beta_raw", "beta_att"])
+def test_a_lookalike_is_refused_by_name(tmp_path, name):
+    signal = {name: (("time", "range"), SIGNAL, {})}
+    with pytest.raises(InputError, match=r"'Halo StreamLine'.*maker"):
+        open_files(
+            [
+                write(
+                    tmp_path / "a.nc",
+                    attributes={"title": "Halo StreamLine"},
+                    time=TIME,
+                    range=RANGE,
+                    **signal,
+                )
+            ]
+        )
+
+
+@given(
+    st.sampled_from(CLASSIC),
+    st.lists(st.sampled_from(["i1", "i2", "i4", "f4", "f8"]), min_size=1),
+    st.integers(1, 5),
+)
+@settings(max_examples=25)
+def test_classic_files_read_as_the_library_wrote_them(tmp_path_factory, container, kinds, gates):
+    shapes = [("time", "range"), ("range",), ("time",), ()]
+    sizes = {"time": 3, "range": gates}
+    variables = {}
+    for number, kind in enumerate(kinds):
+        dimensions = shapes[number % 4]
+        values = np.random.default_rng(number).integers(-100, 100, [sizes[each] for each in dimensions])
+        variables[f"v{number}"] = (dimensions, np.asarray(values, kind), {"units": "x" * number})
+    path = write(tmp_path_factory.getbasetemp() / "classic.nc", container, {"number": 1.5}, **variables)
+    with open_container(path) as file:
+        assert file.stated_number("number") == 1.5
+        for name, (_, values, own) in variables.items():
+            np.testing.assert_array_equal(file.values(name), values)
+            assert file.unit(name) == own["units"]
+
+
+@given(st.data())
+def test_a_scrambled_classic_file_is_read_or_refused(tmp_path_factory, read, data):
+    content = bytearray(chm15k(tmp_path_factory.getbasetemp() / "whole.nc").read_bytes())
+    content[data.draw(st.integers(4, len(content) - 1))] = data.draw(st.integers(0, 255))
+    try:
+        message = f"input.dat: read {len(list(read(bytes(content))))}"
+    except InputError as error:
+        message = str(error)
+    assert "input.dat: " in message
 
 
 def test_a_truncated_classic_file_keeps_its_whole_records(tmp_path, read):
@@ -116,6 +198,7 @@ def test_truncated_foreign_and_oversized_hdf5(tmp_path, read):
     with pytest.raises(InputError, match="truncated or damaged"):
         read(path.read_bytes()[:2000])
     with h5py.File(path, "a") as file:
+        file.attrs["title"] = "CL61"
         file.create_dataset("beta_att", (10**6, 10**6), "f4", chunks=True)
     with pytest.raises(InputError, match="more than Kalidar reads"):
         open_files([path])

@@ -96,8 +96,8 @@ def check_channel(channel, traces, wanted):
     assert channel.gate_width_m == pytest.approx(wanted["gate_width_m"], rel=1e-4)
     if wanted["unit"] != "count" and wanted["wavelength_nm"] is not None:  # tables and the DA10 state none
         assert channel.wavelength_nm == wanted["wavelength_nm"]
-    if wanted["shots"] is not None:
-        assert traces[0].shots == wanted["shots"]
+    if wanted["shots"] is not None:  # an MPL's two polarisations share them
+        assert traces[0].shots == wanted["shots"] / (2 if wanted["unit"] == "count us-1" else 1)
     assert all(trace.signal.dtype == channel.dtype for trace in traces)
     for row, gate, raw, value in wanted["samples"]:
         stored = float(traces[row].signal[gate])

@@ -4,6 +4,7 @@ import struct
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
+import netCDF4
 import numpy as np
 
 START_S = datetime(2024, 3, 9, 23, 58, 30, tzinfo=UTC).timestamp()
@@ -109,7 +110,9 @@ def ceilometer_log(messages, start_s=START_S, step_s=15, prefix="-%Y-%m-%d %H:%M
     return b"".join(stamp(start_s + step_s * n, prefix).encode() + text for n, text in enumerate(messages))
 
 
-def mpl_record(rates_per_us, time_s=START_S, shots=2500, elevation_deg=0.0, header_size=163):
+def mpl_record(
+    rates_per_us, time_s=START_S, shots=2500, elevation_deg=0.0, header_size=163, first_bin=0, version=5
+):
     rates = np.asarray(rates_per_us, "<f4")
     header = bytearray(header_size)
     struct.pack_into(
@@ -127,8 +130,25 @@ def mpl_record(rates_per_us, time_s=START_S, shots=2500, elevation_deg=0.0, head
     struct.pack_into("<H", header, 72, elevation_deg != 0)
     struct.pack_into("<ff", header, 76, 30.0, elevation_deg)
     struct.pack_into("<fff", header, 96, -999, -999, -999)
+    struct.pack_into("<B9xH", header, 109, version, first_bin)
     struct.pack_into("<H", header, 126, header_size)
     return bytes(header) + rates.tobytes()
+
+
+def netcdf_file(path, container="NETCDF4", attributes=None, **variables):
+    """Each variable is (dimensions, values, attributes). The readers do not use this library."""
+    with netCDF4.Dataset(path, "w", format=container) as file:
+        file.setncatts(attributes or {})
+        for name, (dimensions, values, own) in variables.items():
+            values = np.asanyarray(values)
+            for dimension, size in zip(dimensions, values.shape, strict=True):
+                if dimension not in file.dimensions:
+                    file.createDimension(dimension, None if dimension == "time" else size)
+            kind = str if values.dtype.kind == "U" else values.dtype
+            variable = file.createVariable(name, kind, dimensions, fill_value=own.get("_FillValue"))
+            variable[...] = values
+            variable.setncatts({key: value for key, value in own.items() if key != "_FillValue"})
+    return path
 
 
 def save(folder, content, name="input.dat"):

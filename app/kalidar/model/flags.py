@@ -57,3 +57,4 @@ class TimeFlag(_Bits):
     BACKWARD = 1 << 1
     MISSING = 1 << 2  # the time is NaN
     CLOCK_STEP = 1 << 3  # the PC's clock jumped against a monotonic one
+    IMPOSSIBLE = 1 << 4  # from a clock that was never set, or far in the future

@@ -10,10 +10,11 @@ import numpy as np
 from kalidar.errors import InputError
 from kalidar.model.arrays import Floats, Numbers
 from kalidar.model.event import BadPeriod, Event
-from kalidar.model.flags import Flag
+from kalidar.model.flags import Flag, TimeFlag
 from kalidar.model.plan import Stage
 from kalidar.model.profile import Profile
 from kalidar.model.setup import Setup
+from kalidar.model.time_stamps import impossible_times, time_remarks
 from kalidar.storage.session import Session, StoredProduct
 
 
@@ -35,6 +36,7 @@ class SessionSet:
         for path in ordered:
             with Session(path) as session:
                 self._append(session)
+        self.remarks += time_remarks(TimeFlag.IMPOSSIBLE.bit * impossible_times(self.times_s), "kept")
 
     def __len__(self) -> int:
         return len(self.times_s)

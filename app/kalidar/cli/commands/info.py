@@ -18,7 +18,9 @@ from kalidar.formats.options import ReadOptions
 @click.option("--set", "assignments", multiple=True, metavar="KEY=VALUE", help="As for `kalidar import`.")
 def command(file: Path, as_json: bool, assignments: tuple[str, ...]) -> None:
     """Describe a session, another system's file, a folder of either, or a sounding."""
-    options = ReadOptions.parse({a.key: a.value for a in Request.parse(assignments=assignments).assignments})
+    options = ReadOptions.assigned(
+        (a.target, a.key, a.value) for a in Request.parse(assignments=assignments).assignments
+    )
     summary = summarise(file, options)
     click.echo(json.dumps(summary, indent=2) if as_json else "\n".join(_lines(summary)))
     for failure in summary["failed"]:

@@ -40,7 +40,7 @@ def open_source(
             )
     source = SessionSet(sessions)
     source.failed += failed
-    source.setup = source.setup.with_wavelength(options.wavelength_nm)
+    source.setup = options.applied_to(source.setup)
     if options.time_offset:
         raise InputError("time_offset is for other systems' files; a session's times are UTC already")
     return source

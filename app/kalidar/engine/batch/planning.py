@@ -7,6 +7,7 @@ from kalidar.correction.channel_choice import choose_elastic
 from kalidar.correction.dark import dark_curve
 from kalidar.engine.batch.inputs import open_source
 from kalidar.engine.batch.request import Assignment, Request
+from kalidar.engine.batch.sounded_heights import needed_heights_m
 from kalidar.engine.processing.pipeline import check_plan
 from kalidar.errors import InputError
 from kalidar.formats.options import ReadOptions
@@ -57,18 +58,17 @@ class _Planner:
         # The general ones first, so that those for one product or channel win.
         for assignment in sorted(self._request.assignments, key=lambda each: each.target is not None):
             self._assign(assignment)
-        sounding = self._stored.sounding
-        if self._request.sounding:
-            start_s = next(iter(self._source)).time_s
-            sounding = read_sounding(
-                self._request.sounding, self._request.read_options, start_s, self._remarks
-            )
-        return Plan(
+        plan = Plan(
             jobs=tuple(self._completed(job) for job in self._jobs),
             corrections={name: Corrections.parse(values) for name, values in self._corrections.items()},
             geometry=Geometry.parse(self._geometry),
-            sounding=sounding,
+            sounding=self._stored.sounding,
         )
+        if path := self._request.sounding:
+            start_s, needed_m = next(iter(self._source)).time_s, needed_heights_m(self._source.setup, plan)
+            sounding = read_sounding(path, self._request.read_options, start_s, self._remarks, needed_m)
+            plan = plan.model_copy(update={"sounding": sounding})
+        return plan
 
     def _job(self, name: str, method: str) -> Job:
         """A stored product of that name hands down its settings; one of the same kind, its channels."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from kalidar.errors import InputError
 from kalidar.formats.options import ReadOptions
-from kalidar.retrieval.registry import find_method
+from kalidar.retrieval.registry import DEFAULT_METHOD, find_method
 
 
 @dataclass(frozen=True)
@@ -53,9 +53,9 @@ class Request:
 
     @property
     def read_options(self) -> ReadOptions:
-        return ReadOptions.parse(
-            {a.key: a.value for a in self.assignments if a.key in ReadOptions.model_fields}
-        )
+        products = {DEFAULT_METHOD, *(name for name, _ in self.methods)}
+        own = (a for a in self.assignments if a.key in ReadOptions.model_fields)
+        return ReadOptions.assigned((None if a.target in products else a.target, a.key, a.value) for a in own)
 
     @property
     def is_plain(self) -> bool:

@@ -9,7 +9,8 @@ from typing import Any
 from kalidar.engine.batch.inputs import Input, open_source
 from kalidar.errors import InputError
 from kalidar.formats.options import ReadOptions
-from kalidar.formats.registry import recognise
+from kalidar.formats.parsing.limits import TooLarge
+from kalidar.formats.parsing.reading import IsSounding
 from kalidar.formats.sounding.reader import read_soundings
 from kalidar.model.setup import Channel
 from kalidar.model.utc import utc_text
@@ -20,6 +21,10 @@ from kalidar.storage.session_set import SessionSet
 def summarise(path: Path, options: ReadOptions) -> dict[str, Any]:
     try:
         source = open_source([path], options)
+    except IsSounding:
+        return _soundings(path, options)
+    except TooLarge:
+        raise
     except InputError as error:
         try:
             return _soundings(path, options)
@@ -28,7 +33,7 @@ def summarise(path: Path, options: ReadOptions) -> dict[str, Any]:
     is_session = isinstance(source, SessionSet)
     return {
         "path": str(path),
-        "format": "Kalidar session" if is_session else recognise(source.paths[0]).name,
+        "format": "Kalidar session" if isinstance(source, SessionSet) else source.format_name,
         "files": len(source.paths),
         "instrument": source.setup.instrument,
         "simulated": source.setup.simulated,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kalidar.formats.ceilometer.log import ALARM_FLAGS, Layout, Record, read_log
+from kalidar.formats.ceilometer.log import ALARM_FLAGS, Layout, Record, has_header, read_log
 from kalidar.formats.options import ReadOptions
 from kalidar.formats.parsing.reported import sky_report
 from kalidar.model.profile import Trace
@@ -23,12 +23,12 @@ _GATES, _GATE_WIDTH_M, _GATES_PER_LINE = 256, 30.0, 16
 _LINE_LABELS = [b"%03d" % gate for gate in range(0, _GATES, _GATES_PER_LINE)]
 
 
-def matches(path: Path, head: bytes) -> bool:
-    return bool(_HEADER.search(head))
+def matches(head: bytes) -> bool:
+    return has_header(head, _HEADER)
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
-    return read_log(path, _HEADER, decode_record, WAVELENGTH_NM)
+    return read_log(path, options, _HEADER, decode_record, WAVELENGTH_NM)
 
 
 def decode_record(data: bytes) -> Record:

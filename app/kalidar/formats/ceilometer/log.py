@@ -4,15 +4,18 @@ import math
 import re
 import statistics
 from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
-from itertools import pairwise
+from collections.abc import Callable, Mapping, Sequence
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from kalidar.errors import InputError
-from kalidar.formats.ceilometer.stamps import last_stamp_s
+from kalidar.formats.ceilometer.controls import with_controls
+from kalidar.formats.ceilometer.stamps import stamps_s
+from kalidar.formats.options import ReadOptions
+from kalidar.formats.parsing import limits
 from kalidar.formats.parsing.gates import gate_centres_m
-from kalidar.formats.parsing.reading import read_bytes
+from kalidar.formats.parsing.reading import content_name, read_bytes
 from kalidar.formats.parsing.siting import usual_zenith_deg
 from kalidar.formats.parsing.text import as_narrow_bytes
 from kalidar.formats.parsing.wording import counted, skipped_remark
@@ -43,33 +46,48 @@ class Record(NamedTuple):
     housekeeping: dict[str, float]
 
 
+def has_header(head: bytes, header: re.Pattern[bytes]) -> bool:
+    return bool(header.search(head) or header.search(with_controls(head)))
+
+
 def read_log(
-    path: Path, header: re.Pattern[bytes], decode: Callable[[bytes], Record], wavelength_nm: float
+    path: Path,
+    options: ReadOptions,
+    header: re.Pattern[bytes],
+    decode: Callable[[bytes], Record],
+    wavelength_nm: float,
 ) -> Recording:
     """`decode` is given the bytes from one header to the next, and raises ValueError if they are damaged."""
-    data = as_narrow_bytes(read_bytes(path))
-    starts = [match.start() for match in header.finditer(data)]
+    data = with_controls(as_narrow_bytes(read_bytes(path)))
+    starts = [match.start() for match in islice(header.finditer(data), limits.PROFILES + 1)]
+    limits.check_at_most(len(starts), limits.PROFILES, "messages")
+    on_stamps: list[str] = []
+    times_s = stamps_s(data, list(pairwise([0, *starts])), content_name(path), options.date, on_stamps)
     profiles: defaultdict[Layout, list[Profile]] = defaultdict(list)
     causes = +Counter({"header damaged": _count_headless(data, starts)})
-    previous = 0
-    for start, end in pairwise([*starts, len(data)]):
+    for time_s, (start, end) in zip(times_s, pairwise([*starts, len(data)]), strict=True):
         try:
             layout, trace, housekeeping = decode(data[start : min(end, start + _LONGEST_MESSAGE)])
         except ValueError as damage:
             causes[str(damage) if isinstance(damage, DamagedMessage) else "unreadable fields"] += 1
         else:
-            time_s = last_stamp_s(data, previous, start)
             profiles[layout].append(Profile(time_s, {CHANNEL_ID: trace}, math.nan, 0, housekeeping))
-        previous = start
     if not profiles:
         why = "".join(f"; {remark}" for remark in skipped_remark(causes, "message"))
         raise InputError(f"this ceilometer log holds no complete message with a profile{why}")
-    layout = max(profiles, key=lambda layout: len(profiles[layout]))
-    kept = profiles.pop(layout)
-    for other, left_out in profiles.items():
-        causes[f"from {_describe(other)}, unlike the rest"] = len(left_out)
-    remarks = skipped_remark(causes, "message") + _empty_profiles_remark(kept)
+    layout = usual_layout(profiles, causes)
+    kept = profiles[layout]
+    remarks = skipped_remark(causes, "message") + _empty_profiles_remark(kept) + on_stamps
     return Recording(ceilometer_setup(layout, wavelength_nm, kept), kept, remarks, causes.total())
+
+
+def usual_layout(profiles: Mapping[Layout, list[Profile]], causes: Counter[str]) -> Layout:
+    """That of most profiles. The others are counted in `causes`, as they must be left out."""
+    usual = max(profiles, key=lambda layout: len(profiles[layout]))
+    for layout, left_out in profiles.items():
+        if layout != usual:
+            causes[f"from {_describe(layout)}, unlike the rest"] = len(left_out)
+    return usual
 
 
 def _count_headless(data: bytes, starts: list[int]) -> int:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from kalidar.formats.ceilometer.log import ALARM_FLAGS, Layout, Record, read_log
+from kalidar.formats.ceilometer.log import ALARM_FLAGS, Layout, Record, has_header, read_log
 from kalidar.formats.options import ReadOptions
 from kalidar.formats.parsing.reported import sky_report
 from kalidar.model.profile import Trace
@@ -12,17 +12,17 @@ from kalidar_instruments.cl31.message import HEADER, DamagedMessage, decode_mess
 WAVELENGTH_NM = 910.0
 
 
-def matches(path: Path, head: bytes) -> bool:
-    return bool(HEADER.search(head))
+def matches(head: bytes) -> bool:
+    return has_header(head, HEADER)
 
 
-def has_logger_banner(path: Path, head: bytes) -> bool:
+def has_logger_banner(head: bytes) -> bool:
     """Vaisala's logger opens a file with this, even if no message ever follows."""
     return b"-Ceilometer Logfile" in head
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
-    return read_log(path, HEADER, decode_record, WAVELENGTH_NM)
+    return read_log(path, options, HEADER, decode_record, WAVELENGTH_NM)
 
 
 def decode_record(data: bytes) -> Record:

@@ -15,7 +15,7 @@ from kalidar.model.source import Recording
 _CRLF = b"\r\n"
 
 
-def matches(path: Path, head: bytes) -> bool:
+def matches(head: bytes) -> bool:
     return starts_with_header(head)
 
 

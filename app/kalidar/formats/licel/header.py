@@ -5,15 +5,22 @@ import re
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import lru_cache
+from itertools import takewhile
 
 from kalidar.errors import InputError
 from kalidar.formats.parsing import limits
 from kalidar.formats.parsing.clock import utc_seconds
 from kalidar.formats.parsing.text import decode
+from kalidar.formats.parsing.wording import counted
 from kalidar.model.setup import Site
 
 _STAMP = r"(\d\d)/(\d\d)/(\d{4})\s+(\d\d?):(\d\d):(\d\d)"
 _LOCATION_LINE = re.compile(rf"(.*?){_STAMP}\s+{_STAMP}(.*)")
+_LASER_LINE = re.compile(rb"\s*(?:\S+\s+){4}(\d{1,9})(?!\S)")
+_DATASET_LINE = re.compile(rb" *\d +\d +\d(?:[ \t]+\S+){8}")
+# Raymetrics: start, stop and step of the azimuth and of the angle, then the bearing of the azimuth's zero.
+_SCAN_LINE = re.compile(rb"\s*(?:[-+]?\d{1,9}(?:[.,]\d*)?\s+){6}([-+]?\d{1,9}(?:[.,]\d*)?)\s*")
+_MOST_ADDED_LINES = 8
 _LONGEST_LINE = 1024
 # Beyond this, an angle is far more likely an elevation than a zenith angle.
 _STEEPEST_ZENITH_DEG = 60.0
@@ -61,23 +68,49 @@ def starts_with_header(head: bytes) -> bool:
 def parse_header(data: bytes) -> Header:
     _, position = _next_line(data, 0)
     location_line, position = _next_line(data, position)
-    laser_line, position = _next_line(data, position)
+    lines, position = _lines_before_datasets(data, position)
     location = _LOCATION_LINE.match(decode(location_line).strip())
-    try:
-        count = int(laser_line.split()[4])
-    except (IndexError, ValueError):
-        count = None
-    if location is None or count is None:
+    laser_line = _laser_line(lines, data, position)
+    if location is None or laser_line is None:
         raise InputError("the first three lines of its Licel header are damaged")
+    count = int(laser_line[1])
+    lines.remove(laser_line.string)
     limits.check_count(count, limits.CHANNELS, "datasets")
     datasets = []
     for _ in range(count):
         line, position = _next_line(data, position)
         datasets.append(_parse_dataset(line))
     name, *stamps, geometry = location.groups()
-    site, housekeeping, remarks = _parse_geometry(name.strip(), geometry)
+    scan = next(filter(None, map(_SCAN_LINE.fullmatch, lines)), None)
+    site, housekeeping, remarks = _parse_geometry(name.strip(), geometry, _number(scan[1]) if scan else None)
+    if unknown := [line for line in lines if line.strip() and not _SCAN_LINE.fullmatch(line)]:
+        remarks.append(f"passed over {counted(len(unknown), 'line')} of unknown meaning in its header")
     start_s, stop_s = _seconds(stamps[:6]), _seconds(stamps[6:])
     return Header(site, start_s, stop_s, housekeeping, tuple(datasets), remarks, position)
+
+
+def _lines_before_datasets(data: bytes, position: int) -> tuple[list[bytes], int]:
+    """The lasers' line, and any that a maker has put beside it."""
+    lines: list[bytes] = []
+    start = position
+    while len(lines) <= _MOST_ADDED_LINES:
+        if lines and _DATASET_LINE.match(data, position):
+            return lines, position
+        if lines and data.find(b"\n", position, position + _LONGEST_LINE) < 0:
+            break
+        line, position = _next_line(data, position)
+        lines.append(line)
+    return lines[:1], start + len(lines[0]) + 1  # the first dataset line is damaged, and will say so
+
+
+def _laser_line(lines: list[bytes], data: bytes, position: int) -> re.Match[bytes] | None:
+    """Its fifth field counts the dataset lines, which tells it from an added line of numbers."""
+    fitting = list(filter(None, map(_LASER_LINE.match, reversed(lines))))
+    if len(fitting) > 1:
+        following = data[position : position + limits.CHANNELS * _LONGEST_LINE].split(b"\n", limits.CHANNELS)
+        datasets = len(list(takewhile(_DATASET_LINE.match, following)))
+        fitting.sort(key=lambda line: int(line[1]) != datasets)
+    return fitting[0] if fitting else None
 
 
 def _next_line(data: bytes, start: int) -> tuple[bytes, int]:
@@ -103,7 +136,9 @@ def _number(text: str | bytes) -> float:
     return number
 
 
-def _parse_geometry(name: str, text: str) -> tuple[Site, dict[str, float], list[str]]:
+def _parse_geometry(
+    name: str, text: str, scanner_bearing_deg: float | None
+) -> tuple[Site, dict[str, float], list[str]]:
     fields = text.split('"')[0].split()
     try:
         altitude_m, longitude_deg, latitude_deg, angle_deg = map(_number, fields[:4])
@@ -114,7 +149,10 @@ def _parse_geometry(name: str, text: str) -> tuple[Site, dict[str, float], list[
         latitude_deg, longitude_deg = longitude_deg, latitude_deg
         remarks.append("longitude and latitude are swapped in the header, and were put right")
     zenith_deg = abs(angle_deg)
-    if zenith_deg > _STEEPEST_ZENITH_DEG:
+    if scanner_bearing_deg is not None:
+        zenith_deg = abs(90 + angle_deg)  # for a scanner, -90 is up and 0 is level
+        remarks.append(f"it is from a scan, with the beam {zenith_deg:g}° from the zenith")
+    elif zenith_deg > _STEEPEST_ZENITH_DEG:
         zenith_deg = abs(90 - zenith_deg)
         remarks.append(
             f"the header's angle of {angle_deg:g}° was taken as an elevation, "
@@ -130,6 +168,8 @@ def _parse_geometry(name: str, text: str) -> tuple[Site, dict[str, float], list[
             housekeeping[key] = _number(field)
         except ValueError:
             break  # free text follows
+    if scanner_bearing_deg and "azimuth_deg" in housekeeping:
+        housekeeping["azimuth_deg"] = (housekeeping["azimuth_deg"] + scanner_bearing_deg) % 360
     return Site(name, altitude_m, zenith_deg, latitude_deg, longitude_deg), housekeeping, remarks
 
 

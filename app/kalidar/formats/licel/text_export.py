@@ -18,7 +18,7 @@ _ROW = re.compile(rb"\n[ \t]*-?\d+[.,]\d[-+\d.,eE \t]*\r?\n")
 _CONTROL_BYTE = re.compile(rb"[\x00-\x08]")
 
 
-def matches(path: Path, head: bytes) -> bool:
+def matches(head: bytes) -> bool:
     """Binary sums are full of zero bytes. A file that ends at its header is a truncated binary one."""
     return starts_with_header(head) and not _CONTROL_BYTE.search(head) and bool(_ROW.search(head))
 

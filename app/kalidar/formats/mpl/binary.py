@@ -3,16 +3,18 @@
 import math
 import struct
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from kalidar.errors import InputError
+from kalidar.formats.mpl import counting
 from kalidar.formats.options import ReadOptions
 from kalidar.formats.parsing import limits
 from kalidar.formats.parsing.clock import utc_seconds
-from kalidar.formats.parsing.gates import gate_centres_m
+from kalidar.formats.parsing.gates import SPEED_OF_LIGHT, gate_centres_m
 from kalidar.formats.parsing.reading import read_bytes
 from kalidar.formats.parsing.siting import known_position, usual_zenith_deg
 from kalidar.formats.parsing.wording import skipped_remark
@@ -20,127 +22,170 @@ from kalidar.model.profile import Profile, Trace
 from kalidar.model.setup import Channel, Mode, Setup, Site
 from kalidar.model.source import Recording
 
-_WAVELENGTH_NM = 532.0
-_SPEED_OF_LIGHT = 299_792_458.0
 _POLARIZATIONS = {1: (None,), 2: ("s", "p")}  # by the number of channels
-# The first 128 bytes, with x for what is not used.
-_FIXED_HEADER = struct.Struct("<H2x6HIiI28xHIf6xH2x2f12x3f18xH")
+_KNOWN_VERSION = 5
+# The first 128 bytes, with x for what is not used. The fields of _Header follow the time.
+_FIXED_HEADER = struct.Struct("<H2x6HIiI28xHIf6xH2x2f12x3fxB9xH5xH")
+_WEATHER = struct.Struct("<128xB4xf18xf")  # whether there is a station, the air's °C and its hPa
 
 
-@dataclass(frozen=True)
-class _Header:
+class _Header(NamedTuple):
+    start: int
     unit: int
     time_s: float
-    shots: int
+    shots: int  # of both polarisations together
     pulse_rate_hz: int
-    pulse_energy_uj: float
+    pulse_energy_nj: int
     channels: int
     bins: int
     bin_time_s: float
+    is_scanning: int
     azimuth_deg: float
-    zenith_deg: float
-    position: tuple[float, ...]  # latitude, longitude, altitude
+    elevation_deg: float
+    latitude_deg: float
+    longitude_deg: float
+    altitude_m: float
+    version: int
+    zero_bin: int  # a full-size MPL records its background before the pulse
     size: int
 
     @property
-    def record_size(self) -> int:
-        return self.size + 4 * self.channels * self.bins
+    def end(self) -> int:
+        return self.start + self.size + 4 * self.channels * self.bins
 
     @property
     def layout(self) -> tuple[float, ...]:
-        return self.unit, self.channels, self.bins, self.bin_time_s
+        return self.unit, self.channels, self.bins, self.bin_time_s, self.zero_bin, self.version
 
 
-def matches(path: Path, head: bytes) -> bool:
+def matches(head: bytes) -> bool:
     return _parse_header(head, 0) is not None
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
     data = read_bytes(path)
-    records, causes = _find_records(data)
-    if not records:
+    headers, causes = _find_records(data)
+    if not headers:
         raise InputError("it is truncated or damaged: this MPL file holds no whole record")
-    layout = Counter(header.layout for _, header in records).most_common(1)[0][0]
-    kept = [(start, header) for start, header in records if header.layout == layout]
-    causes += Counter({"with other gates than the rest": len(records) - len(kept)})
-    profiles = [_profile(data, start, header) for start, header in kept]
-    setup = _setup(kept[0][1], usual_zenith_deg(profiles))
-    remarks = skipped_remark(causes, "record")
+    layout = Counter(header.layout for header in headers).most_common(1)[0][0]
+    kept = [header for header in headers if header.layout == layout]
+    causes += Counter({"with other gates than the rest": len(headers) - len(kept)})
+    remarks = skipped_remark(causes, "record") + _version_remark(kept[0].version)
+    profiles = _profiles(data, kept)
+    setup = _setup(kept[0], usual_zenith_deg(profiles))
     if setup.site.zenith_deg > 1:
         remarks.append(f"the beam is {setup.site.zenith_deg:g}° from the zenith")
     return Recording(setup, profiles, remarks, causes.total())
+
+
+def _version_remark(version: int) -> list[str]:
+    if version > _KNOWN_VERSION:
+        raise InputError(
+            f"it is an MPL file of format version {version}; Kalidar knows up to {_KNOWN_VERSION}"
+        )
+    is_older = 0 < version < _KNOWN_VERSION
+    return [f"its format version {version} was read as version {_KNOWN_VERSION} is"] if is_older else []
 
 
 def _parse_header(data: bytes, start: int) -> _Header | None:
     """None unless it is plausible; there is no mark or checksum to go by."""
     if len(data) < start + _FIXED_HEADER.size:
         return None
-    fields = _FIXED_HEADER.unpack_from(data, start)
-    unit, year, month, day, hour, minute, second, shots, rate_hz, energy = fields[:10]
-    channels, bins, bin_time_s, scanning, azimuth_deg, elevation_deg, *position, size = fields[10:]
+    unit, year, month, day, hour, minute, second, *others = _FIXED_HEADER.unpack_from(data, start)
     time_s = utc_seconds(year, month, day, hour, minute, second) if 1970 <= year < 2200 else math.nan
-    sized = channels in _POLARIZATIONS and 1 < bins <= limits.GATES and _FIXED_HEADER.size <= size <= 4096
-    if math.isnan(time_s) or not sized or not 1e-9 <= bin_time_s <= 1e-5 or shots >= 2**31:
-        return None
-    # A lidar without a scanner stands upright and leaves its angles at zero.
-    zenith_deg = abs(90 - elevation_deg) if scanning or elevation_deg > 0 else 0.0
-    nominal_s = float(f"{bin_time_s:.6g}")  # without float32's rounding, so that counts come out whole
-    return _Header(
-        unit, time_s, shots, rate_hz, energy / 1000, channels, bins, nominal_s,
-        azimuth_deg, zenith_deg, tuple(position), size,
-    )  # fmt: skip
+    header = _Header(start, unit, time_s, *others)
+    is_plausible = (
+        not math.isnan(time_s)
+        and header.channels in _POLARIZATIONS
+        and max(1, header.zero_bin) < header.bins <= limits.GATES
+        and _FIXED_HEADER.size <= header.size <= 4096
+        and 1e-9 <= header.bin_time_s <= 1e-5
+        and header.shots < 2**31
+    )
+    return header if is_plausible else None
 
 
-def _find_records(data: bytes) -> tuple[list[tuple[int, _Header]], Counter[str]]:
+def _find_records(data: bytes) -> tuple[list[_Header], Counter[str]]:
     """Every record begins with the same unit and software numbers, which lead on past any damage."""
-    mark = data[:4]
-    starts = []
-    position = 0
-    while 0 <= position < len(data):
-        header = _parse_header(data, position)
-        starts.append((position, header))
-        end = position + header.record_size if header else position
-        position = end if header and _parse_header(data, end) else _next_header(data, mark, position + 1)
-    records = []
+    headers: list[_Header] = []
     causes: Counter[str] = Counter()
-    for (start, header), end in zip(starts, [start for start, _ in starts[1:]] + [len(data)], strict=True):
-        if header is None or end - start < header.record_size:
+    header = _parse_header(data, 0)
+    while header:
+        following = _parse_header(data, header.end) or _next_header(data, header.start + 1)
+        spare = (following.start if following else len(data)) - header.end
+        if spare < 0:
             causes["cut short"] += 1
-            continue
-        records.append((start, header))
-        if spare := end - start - header.record_size:
-            causes["without a readable header"] += math.ceil(spare / header.record_size)
-    return records, causes
+        else:
+            headers.append(header)
+            limits.check_at_most(len(headers), limits.PROFILES, "profiles")
+            if spare:
+                causes["without a readable header"] += math.ceil(spare / (header.end - header.start))
+        header = following
+    return headers, causes
 
 
-def _next_header(data: bytes, mark: bytes, position: int) -> int:
-    while (position := data.find(mark, position)) >= 0 and _parse_header(data, position) is None:
+def _next_header(data: bytes, position: int) -> _Header | None:
+    while (position := data.find(data[:4], position)) >= 0:
+        if header := _parse_header(data, position):
+            return header
         position += 1
-    return position
+    return None
 
 
-def _profile(data: bytes, start: int, header: _Header) -> Profile:
-    rates_per_us = np.frombuffer(data, "<f4", header.channels * header.bins, start + header.size)
-    with np.errstate(invalid="ignore"):  # damaged bytes may spell a signalling NaN
-        counts = rates_per_us.astype(np.float64) * (header.shots * header.bin_time_s * 1e6)
-    rows = enumerate(counts.reshape(header.channels, header.bins), start=1)
-    traces = {f"channel_{number}": Trace(row, header.shots) for number, row in rows if header.shots}
-    housekeeping = {
-        "zenith_deg": header.zenith_deg,
-        "azimuth_deg": header.azimuth_deg,
-        "pulse_energy_uj": header.pulse_energy_uj,
-    }
-    duration_s = header.shots / header.pulse_rate_hz if header.pulse_rate_hz > 0 else math.nan
-    return Profile(header.time_s, traces, duration_s, housekeeping=housekeeping)
+def _profiles(data: bytes, headers: Sequence[_Header]) -> list[Profile]:
+    first = headers[0]
+    bin_time_s = counting.nominal_bin_time_s(first.bin_time_s)
+    shared_shots = np.array([header.shots for header in headers], float)
+    traces: list[dict[str, Trace]] = [{} for _ in headers]
+    for index in range(first.channels):
+        offset = 4 * index * first.bins
+        rates = np.array([np.frombuffer(data, "<f4", first.bins, h.start + h.size + offset) for h in headers])
+        shots = counting.own_shots(rates, shared_shots, bin_time_s) if first.channels > 1 else shared_shots
+        counts = counting.as_counts(rates, shots, bin_time_s)
+        for own, row, own_shots in zip(traces, counts, shots.astype(int).tolist(), strict=True):
+            if own_shots:
+                own[f"channel_{index + 1}"] = Trace(row, own_shots)
+    pointings = np.array([(header.elevation_deg, header.is_scanning) for header in headers]).T
+    return [
+        Profile(
+            header.time_s,
+            own,
+            header.shots / header.pulse_rate_hz if header.pulse_rate_hz > 0 else math.nan,
+            housekeeping={"zenith_deg": zenith_deg} | _readings(data, header),
+        )
+        for header, own, zenith_deg in zip(
+            headers, traces, counting.zenith_deg(*pointings).tolist(), strict=True
+        )
+    ]
+
+
+def _readings(data: bytes, header: _Header) -> dict[str, float]:
+    readings = {"azimuth_deg": header.azimuth_deg, "pulse_energy_uj": header.pulse_energy_nj / 1000}
+    if header.size >= _WEATHER.size:
+        has_station, temperature_c, pressure_hpa = _WEATHER.unpack_from(data, header.start)
+        if has_station and pressure_hpa > 0 and temperature_c > -100:
+            readings |= {"ground_temperature_c": temperature_c, "ground_pressure_hpa": pressure_hpa}
+    return readings
 
 
 def _setup(header: _Header, zenith_deg: float) -> Setup:
-    range_m = gate_centres_m(header.bins, _SPEED_OF_LIGHT * header.bin_time_s / 2)
+    width_m = SPEED_OF_LIGHT * counting.nominal_bin_time_s(header.bin_time_s) / 2
+    range_m = gate_centres_m(header.bins, width_m, header.zero_bin)
     details = {"serial_number": str(header.unit)}
     channels = tuple(
         Channel(
-            f"channel_{number}", _WAVELENGTH_NM, Mode.PHOTON_COUNTING, range_m, "float64", None, kind, details
+            f"channel_{number}",
+            counting.WAVELENGTH_NM,
+            Mode.PHOTON_COUNTING,
+            range_m,
+            "float64",
+            None,
+            kind,
+            details,
         )
         for number, kind in enumerate(_POLARIZATIONS[header.channels], start=1)
     )
-    return Setup(channels, known_position(Site(zenith_deg=zenith_deg), *header.position), "Sigma Space MPL")
+    site = known_position(
+        Site(zenith_deg=zenith_deg), header.latitude_deg, header.longitude_deg, header.altitude_m
+    )
+    return Setup(channels, site, counting.INSTRUMENT)

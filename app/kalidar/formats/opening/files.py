@@ -13,22 +13,16 @@ from kalidar.formats.opening.discovery import find_files
 from kalidar.formats.opening.joining import join_setups
 from kalidar.formats.options import ReadOptions
 from kalidar.formats.parsing import limits
-from kalidar.formats.parsing.clock import time_flags
-from kalidar.formats.parsing.wording import counted, some_of
+from kalidar.formats.parsing.wording import some_of
 from kalidar.formats.registry import Format, read_file
 from kalidar.model.arrays import Floats
-from kalidar.model.flags import TimeFlag
 from kalidar.model.profile import Profile
 from kalidar.model.setup import Setup
 from kalidar.model.source import Recording
+from kalidar.model.time_stamps import impossible_times, time_flags, time_remarks
 
 # Every file is read once on opening. This much stays in memory; the rest is read again when its turn comes.
 _KEPT_BYTES = 64 * limits.MIB
-_TIME_FLAG_WORDS = {
-    TimeFlag.MISSING: "no time stamp",
-    TimeFlag.REPEATED: "a repeated time stamp",
-    TimeFlag.BACKWARD: "a time stamp that steps back",
-}
 
 
 @dataclass(eq=False)
@@ -43,8 +37,9 @@ class _File:
 
     @property
     def start_s(self) -> float:
-        """Files without any time come last."""
-        return next((time_s for time_s in self.times_s if not math.isnan(time_s)), math.inf)
+        """The first stamp that can be true, else the first. Files without any come last."""
+        known_s = self.times_s[~np.isnan(self.times_s)]
+        return float(known_s[np.argmin(impossible_times(known_s))]) if len(known_s) else math.inf
 
 
 class FileSet:
@@ -57,17 +52,18 @@ class FileSet:
         self.setup = setup
         self.failed = failed  # one message for each file that is left out
         self.paths = [file.path for file in files]
+        self.format_name = files[0].format.name
         self.skipped = sum(file.skipped for file in files)  # damaged records
         self.times_s = np.concatenate([file.times_s for file in files])
-        self._time_flags = time_flags(self.times_s.tolist())
-        self.remarks = remarks + _remarks_of(files) + _time_remarks(self._time_flags)
+        self._time_flags = time_flags(self.times_s)
+        self.remarks = remarks + _remarks_of(files) + time_remarks(self._time_flags)
 
     def __len__(self) -> int:
         return len(self.times_s)
 
     def __iter__(self) -> Iterator[Profile]:
         profiles = (profile for file in self._files for profile in self._profiles_of(file))
-        for profile, flags in zip(profiles, self._time_flags, strict=True):
+        for profile, flags in zip(profiles, self._time_flags.tolist(), strict=True):
             yield replace(profile, time_flags=flags) if flags else profile
 
     def _profiles_of(self, file: _File) -> list[Profile]:
@@ -97,14 +93,14 @@ def open_files(
         try:
             recording = read_file(path, options, file_format)
         except InputError as error:
-            found.failed.append(str(error))
+            found.errors.append(type(error)(str(error)))  # without the traceback, which holds the file
         else:
             room -= _size_in_memory(recording)
             files.append(_summarise(path, file_format, recording, keep=room >= 0))
         if progress:
             progress(done, len(found.files))
     if not files:
-        raise InputError(_nothing_readable(found.failed))
+        raise found.errors[0] if len(found.errors) == 1 else InputError(_nothing_readable(found.failed))
     files.sort(key=lambda file: file.start_s)
     joined = join_setups([(file.path, file.setup, len(file.times_s)) for file in files])
     files = [file for file in files if file.path not in joined.misfits]
@@ -136,11 +132,3 @@ def _remarks_of(files: Sequence[_File]) -> list[str]:
         for remark in file.remarks:
             names[remark].append(file.path.name)
     return [f"{some_of(those, shown=1)}: {remark}" for remark, those in names.items()]
-
-
-def _time_remarks(flags: list[int]) -> list[str]:
-    return [
-        f"{counted(count, 'profile')} with {words}, kept and flagged"
-        for flag, words in _TIME_FLAG_WORDS.items()
-        if (count := flags.count(flag))
-    ]

@@ -4,11 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from kalidar.errors import InputError
+from kalidar.formats.parsing.gates import FOUND_ZERO_BIN
 from kalidar.formats.parsing.wording import some_of
 from kalidar.model.setup import Channel, Setup
 
 _IDENTIFYING_DETAILS = ("serial_number", "unit_id")
+_WAVERING_GATES = 20
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,16 @@ class _Group:
 
     def conflict(self, setup: Setup) -> tuple[Channel, Channel] | None:
         pairs = ((channel, self.channels.get(channel.id, channel)) for channel in setup.channels)
-        return next(((new, old) for new, old in pairs if new is not old and not new.matches(old)), None)
+        return next(((new, old) for new, old in pairs if new is not old and not _agree(new, old)), None)
+
+
+def _agree(new: Channel, old: Channel) -> bool:
+    """A zero bin that was found in the signal may waver from file to file. The first file's then holds."""
+    if FOUND_ZERO_BIN in new.details and len(new.range_m) == len(old.range_m):
+        shift = (old.range_m - new.range_m) / new.gate_width_m
+        if np.ptp(shift) < 1e-6 and abs(shift[0]) <= _WAVERING_GATES:
+            new = replace(new, range_m=old.range_m)
+    return new.matches(old)
 
 
 def join_setups(files: Sequence[tuple[Path, Setup, int]]) -> Joined:

@@ -11,7 +11,7 @@ from kalidar.model.setup import Site
 
 def usual_zenith_deg(profiles: Iterable[Profile]) -> float:
     angles_deg = (profile.housekeeping.get("zenith_deg", math.nan) for profile in profiles)
-    return statistics.median_low([round(abs(angle), 3) for angle in angles_deg if abs(angle) <= 180] or [0.0])
+    return round(statistics.median_low([abs(angle) for angle in angles_deg if abs(angle) <= 180] or [0.0]), 3)
 
 
 def known_position(site: Site, latitude_deg: float, longitude_deg: float, altitude_m: float) -> Site:

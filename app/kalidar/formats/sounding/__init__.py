@@ -1,4 +1,4 @@
-"""Radiosonde ascents: Wyoming listings and tables of height, pressure and temperature."""
+"""Radiosonde ascents: Wyoming listings, IGRA, netCDF, and tables of height, pressure and temperature."""
 
 from kalidar.formats.sounding.reader import read_sounding
 

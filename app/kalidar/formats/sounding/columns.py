@@ -13,35 +13,17 @@ import numpy as np
 
 from kalidar.atmosphere.air import standard_air
 from kalidar.errors import InputError
-from kalidar.formats.parsing import units
+from kalidar.formats.parsing import limits, units
 from kalidar.formats.parsing.units import Kind, Unit
-from kalidar.formats.sounding.levels import is_possible, make_sounding, possible_levels
-from kalidar.formats.tables.range_axis import HEIGHT_WORDS
+from kalidar.formats.sounding import launches, quantities
+from kalidar.formats.sounding.balance import HYDROSTATIC_K_PER_M
+from kalidar.formats.sounding.levels import Ascent, Levels, is_possible
+from kalidar.formats.tables import headings
 from kalidar.formats.tables.table import Column, Table
 from kalidar.model.arrays import Floats
-from kalidar.model.sounding import Sounding
 
-_WORDS = {
-    Kind.LENGTH: {*HEIGHT_WORDS, "range", "altura", "hoehe", "höhe"},
-    Kind.PRESSURE: {"pressure", "pres", "press", "p", "presion", "druck"},
-    Kind.TEMPERATURE: {"temperature", "temp", "t", "temperatura", "temperatur"},
-    Kind.MIXING_RATIO: {"mixing", "mixr", "mixingratio", "wvmr"},
-}
-_OTHER_QUANTITIES = {
-    "dew",
-    "dewpoint",
-    "frost",
-    "ice",
-    "potential",
-    "virtual",
-    "wet",
-    "vapor",
-    "vapour",
-    "ozone",
-    "error",
-}
 _FILL_VALUES = (-999.0, -999.9, -9999.0, -9999.9, -99999.0, -32768.0, 99999.0, 999999.0)
-_HYDROSTATIC_K_PER_M = 0.03416  # g / R of dry air
+_TEMPERATURE_FILL_VALUES = (-99.0, -99.9, -99.99)
 _MOST_UNNAMED_COLUMNS = 12
 _HEADINGS_HINT = "head the columns as in height_m,pressure_hPa,temperature_C"
 
@@ -54,9 +36,8 @@ class _Choice:
 
     @cached_property
     def si(self) -> Floats:
-        return self.unit.to_si(
-            np.where(np.isin(self.column.values, _FILL_VALUES), np.nan, self.column.values)
-        )
+        fills = _FILL_VALUES + (_TEMPERATURE_FILL_VALUES if self.unit.kind is Kind.TEMPERATURE else ())
+        return self.unit.to_si(np.where(np.isin(self.column.values, fills), np.nan, self.column.values))
 
     def __str__(self) -> str:
         return f"{self.column.label} as {self.unit.kind} in {self.unit.name}"
@@ -76,12 +57,17 @@ class _Reading:
 
 
 def is_sounding(table: Table) -> bool:
-    if _named(table, Kind.PRESSURE) and _named(table, Kind.TEMPERATURE):
+    if quantities.named(table, Kind.PRESSURE) and quantities.named(table, Kind.TEMPERATURE):
         return True
-    return len(table.columns) <= 4 and bool(_readings(table, {}))
+    if len(table.columns) > 4 or len(table.columns[0].values) > limits.SOUNDING_LEVELS:
+        return False
+    try:
+        return bool(_readings(table, {}))
+    except InputError:
+        return False
 
 
-def sounding_from(table: Table, given: dict[Kind, Unit], name: str, remarks: list[str]) -> Sounding:
+def ascents_in(table: Table, given: dict[Kind, Unit], name: str, remarks: list[str]) -> list[Ascent]:
     readings = _readings(table, given)
     if not readings:
         raise InputError(
@@ -97,31 +83,30 @@ def sounding_from(table: Table, given: dict[Kind, Unit], name: str, remarks: lis
     if not all(choice.stated for choice in choices):
         remarks.append(f"going by the values, took {readings[0]}")
     height_m, pressure_pa, temperature_k = (choice.si for choice in choices)
-    if left_out := np.count_nonzero(~possible_levels(height_m, pressure_pa, temperature_k)):
-        remarks.append(f"levels with a missing or impossible value were left out: {left_out}")
     mixing_ratio = _mixing_ratio(table, given, float(np.nanmax(temperature_k)))
-    return make_sounding(height_m, pressure_pa, temperature_k, mixing_ratio, name)
-
-
-def _named(table: Table, kind: Kind) -> list[Column]:
-    return [
-        column
-        for column in table.columns
-        if _WORDS[kind].intersection(column.words[:2])
-        and not _OTHER_QUANTITIES.intersection(column.words)
-        and (column.unit is None or column.unit.kind is kind)
-    ]
+    levels, above_ground = (
+        Levels(height_m, pressure_pa, temperature_k, mixing_ratio),
+        headings.is_above_ground(choices[0].column.words),
+    )
+    return launches.ascents_of(levels, launches.row_times_s(table), name, above_ground)
 
 
 def _choices(table: Table, kind: Kind, given: dict[Kind, Unit]) -> list[_Choice]:
-    named = _named(table, kind)[:1]
-    claimed = [column for other in Kind for column in _named(table, other)]
-    unclaimed = [c for c in table.columns if c not in claimed and not _OTHER_QUANTITIES.intersection(c.words)]
+    named = quantities.evident(table, kind)
+    if named and kind not in given and (unknown := headings.unknown_unit(named.heading)):
+        known = ", ".join(unit.name for unit in units.UNITS if unit.kind is kind)
+        raise InputError(
+            f"{named.label} is in {unknown!r}, which is none of {known}; convert it, or set units"
+        )
+    claimed = {column for other in Kind for column in quantities.named(table, other)}
+    unclaimed = [c for c in table.columns if c not in claimed and not quantities.is_other_quantity(c)]
+    if table.skipped > len(table.columns[0].values) or len(unclaimed) > _MOST_UNNAMED_COLUMNS:
+        unclaimed = []  # among so many numbers, some fit by chance
     choices = []
-    for column in named or (unclaimed if len(unclaimed) <= _MOST_UNNAMED_COLUMNS else []):
+    for column in [named] if named else unclaimed:
         stated = column.unit or given.get(kind)
-        possible = [unit for unit in ([stated] if stated else units.UNITS) if unit.kind is kind]
-        choices += [_Choice(column, unit, bool(named and stated)) for unit in possible]
+        possible = [stated] if stated else [unit for unit in units.UNITS if unit.guessed]
+        choices += [_Choice(column, unit, bool(named and stated)) for unit in possible if unit.kind is kind]
     return choices
 
 
@@ -151,24 +136,26 @@ def _imbalance(choices: tuple[_Choice, ...]) -> float:
     """The relative misfit of the fall in ln(pressure) to the hydrostatic one; inf if this is not air."""
     height_m, pressure_pa, temperature_k = (choice.si for choice in choices)
     complete = np.count_nonzero(~np.isnan(height_m + pressure_pa + temperature_k))
-    rows = np.flatnonzero(possible_levels(height_m, pressure_pa, temperature_k))
+    rows = np.flatnonzero(Levels(height_m, pressure_pa, temperature_k).possible)
     if len(rows) < max(2, 0.8 * complete):
         return math.inf
     rows = rows[np.argsort(height_m[rows])]
     height_m, log_pressure = height_m[rows], np.log(pressure_pa[rows])
+    is_stated = all(choice.stated for choice in choices)
     # Heights may count from a mountain station, so this tells only pressure units apart.
-    if abs(np.median(log_pressure - np.log(standard_air(height_m).pressure_pa))) > math.log(2.5):
+    misplaced = log_pressure - np.log(standard_air(height_m).pressure_pa)
+    if abs(np.median(misplaced[:3] if is_stated else misplaced)) > math.log(2.5):
         return math.inf
-    if all(choice.stated for choice in choices):
-        return 0.0
+    if is_stated:
+        return 0.0  # each ascent's balance is tested later, which can then name the fault
     layer_k = (temperature_k[rows[1:]] + temperature_k[rows[:-1]]) / 2
-    expected = np.cumsum(_HYDROSTATIC_K_PER_M * np.diff(height_m) / layer_k)
+    expected = np.cumsum(HYDROSTATIC_K_PER_M * np.diff(height_m) / layer_k)
     misfit = log_pressure[0] - log_pressure[1:] - expected
     return float(np.abs(misfit).mean() / expected.mean()) if expected[-1] > 0 else math.inf
 
 
 def _mixing_ratio(table: Table, given: dict[Kind, Unit], warmest_k: float) -> Floats | None:
-    if not _named(table, Kind.MIXING_RATIO):
+    if not quantities.named(table, Kind.MIXING_RATIO):
         return None
     choices = _choices(table, Kind.MIXING_RATIO, given)
     # No air holds 50 g/kg, and air warmer than -20 °C is never as dry as 0.05 g/kg all the way up.

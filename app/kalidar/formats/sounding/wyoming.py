@@ -1,21 +1,24 @@
 """The University of Wyoming's text listing: columns of 7 characters, blank where a value is missing."""
 
-import contextlib
 import math
 import re
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from kalidar.errors import InputError
 from kalidar.formats.parsing.clock import utc_seconds
-from kalidar.formats.sounding.levels import make_sounding
-from kalidar.model.sounding import Sounding
+from kalidar.formats.parsing.wording import counted
+from kalidar.formats.sounding.levels import Ascent, Levels
 
 _WIDTH = 7
 _USUAL_COLUMNS = ("PRES", "HGHT", "TEMP", "DWPT", "RELH", "MIXR", "DRCT", "SKNT", "THTA", "THTE", "THTV")
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_TITLE = re.compile(rf"(?i)([^<>]*?)\s*Observations at (\d\d)Z (\d\d?) ({'|'.join(_MONTHS)}) (\d{{4}})")
+# "87576 Ezeiza Observations at 00Z 01 Sep 2021"; since 2026, "Observations for Station 87576 at 00 UTC ...".
+_TITLE = re.compile(
+    r"(?i)(?:^|>)([^<>]*?)\s*Observations (?:for Station (\S+) )?at (\d\d) ?(?:Z|UTC) "
+    rf"(\d\d?) ({'|'.join(_MONTHS)}) (\d{{4}})"
+)
+_STATION_NAME = re.compile(r"(?i)<H3>([^<>]*)</H3>")
 _OBSERVATION_TIME = re.compile(r"(?i)Observation time:\s*(\d\d)(\d\d)(\d\d)/(\d\d)(\d\d)")
 _HEADING = re.compile(r"(?i)\s*PRES\s+HGHT\s+TEMP\s")
 _PRESSURE = re.compile(r"\s*(\d{1,4}\.\d)(?!\S)")
@@ -32,6 +35,16 @@ class Listing:
 
     def column(self, name: str) -> np.ndarray:
         return np.array(self.rows)[:, self.columns.index(name)]
+
+    def levels(self, remarks: list[str]) -> Levels:
+        if self.damaged:
+            remarks.append(f"skipped {counted(self.damaged, 'damaged row')}")
+        height_m, temperature_c = self.column("HGHT"), self.column("TEMP")
+        humidity = self.column("MIXR") / 1e3 if "MIXR" in self.columns else None
+        levels = Levels(height_m, self.column("PRES") * 100, temperature_c + 273.15, humidity)
+        return levels.at(
+            ~np.isnan(height_m + temperature_c)
+        )  # the others lie below ground, or have only wind
 
 
 def is_listing(text: str) -> bool:
@@ -57,9 +70,11 @@ def parse_listings(text: str) -> list[Listing]:
             else:
                 current.damaged += 1
         elif title := _TITLE.search(line[:200]):
-            name, hour, day, month, year = title.groups()
+            name, station, hour, day, month, year = title.groups()
             time_s = utc_seconds(int(year), _MONTHS.index(month.lower()) + 1, int(day), int(hour), 0, 0)
-            listings.append(Listing(name.strip(), None if math.isnan(time_s) else time_s))
+            listings.append(Listing(station or name.strip(), None if math.isnan(time_s) else time_s))
+        elif (place := _STATION_NAME.search(line)) and current.name.isalnum() and not current.rows:
+            current.name += f" {place[1].strip()}"
         elif _HEADING.match(line):
             if current.rows:
                 listings.append(Listing())
@@ -71,18 +86,8 @@ def parse_listings(text: str) -> list[Listing]:
     return [listing for listing in listings if listing.rows]
 
 
-def soundings_of(listings: list[Listing], default_name: str) -> list[Sounding]:
-    soundings = []
-    for listing in listings:
-        mixing_ratio = listing.column("MIXR") / 1e3 if "MIXR" in listing.columns else None
-        levels = listing.column("HGHT"), listing.column("PRES") * 100, listing.column("TEMP") + 273.15
-        with contextlib.suppress(InputError):  # an ascent that gave only winds
-            soundings.append(
-                make_sounding(*levels, mixing_ratio, listing.name or default_name, listing.time_s)
-            )
-    if not soundings:
-        raise InputError("this Wyoming listing holds no sounding with heights and temperatures")
-    return soundings
+def ascents_in(text: str, default_name: str) -> list[Ascent]:
+    return [Ascent(each.name or default_name, each.time_s, each.levels) for each in parse_listings(text)]
 
 
 def _parse_row(line: str, count: int) -> list[float] | None:

@@ -11,7 +11,8 @@ from kalidar.formats.parsing.text import load_text
 from kalidar.formats.parsing.wording import some_of
 from kalidar.formats.tables.range_axis import split_off_range
 from kalidar.formats.tables.table import Column, parse_table
-from kalidar.model.settings import Curve
+from kalidar.model.arrays import Floats
+from kalidar.model.settings import MOST_OVERLAP, Curve
 
 # How the column for each setting may be headed, without blanks and underscores.
 _HEADINGS = {
@@ -32,14 +33,28 @@ def read_curve(
     path = Path(path)
     with naming(path):
         table = parse_table(load_text(path))
-        range_m, columns = split_off_range(table, options or ReadOptions())
-        values = _choose_column(columns, key).values
+        said = list(table.remarks)
+        range_m, columns = split_off_range(table, options or ReadOptions(), said)
+        column = _choose_column(columns, key)
+        values = _as_fraction(column, said) if key == "overlap" else column.values
         known = ~np.isnan(values)
         if not known.any():
             raise InputError("no row has both a range and a value")
+        curve = Curve.of(np.column_stack([range_m, values])[known].tolist())
+        if key and (doubt := curve.doubt_as(key)):
+            raise InputError(doubt)
     if remarks is not None:
-        remarks += [f"{path.name}: {remark}" for remark in table.remarks]
-    return Curve.of(np.column_stack([range_m, values])[known].tolist())
+        remarks += [f"{path.name}: {remark}" for remark in said]
+    return curve
+
+
+def _as_fraction(overlap: Column, remarks: list[str]) -> Floats:
+    most = np.nanmax(overlap.values, initial=0.0)
+    is_stated = "%" in overlap.heading or not {"percent", "pct"}.isdisjoint(overlap.words)
+    if most > MOST_OVERLAP and (is_stated or 90 <= most <= 110):
+        remarks.append(f"{overlap.label} reaches {most:g}, and was taken as percent")
+        return overlap.values / 100
+    return overlap.values
 
 
 def _choose_column(columns: list[Column], key: str) -> Column:

@@ -40,11 +40,11 @@ def parse_columns(columns: Sequence[Sequence[str]], delimiter: str | None) -> li
     cells = [cell for column in columns for cell in column]
     if delimiter != ";" and not any("," in cell for cell in cells):
         return [_parse_column(column, ".") for column in columns]
-    shown = _decimal_marks_shown(cells)
+    shown = decimal_marks_shown(cells)
     return [_parse_column(column, _decimal_mark(column, shown, delimiter)) for column in columns]
 
 
-def _decimal_marks_shown(cells: Sequence[str]) -> set[str]:
+def decimal_marks_shown(cells: Sequence[str]) -> set[str]:
     """The marks that some cell can only be using as its decimal mark."""
     shown = set()
     for mark, other in (".,", ",."):
@@ -57,7 +57,7 @@ def _decimal_marks_shown(cells: Sequence[str]) -> set[str]:
 
 
 def _decimal_mark(column: Sequence[str], shown_in_table: set[str], delimiter: str | None) -> str:
-    for shown in (_decimal_marks_shown(column), shown_in_table):
+    for shown in (decimal_marks_shown(column), shown_in_table):
         if len(shown) == 1:
             return next(iter(shown))
     doubtful = [cell for cell in column if _GROUPED[","].fullmatch(cell) or _GROUPED["."].fullmatch(cell)]

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from kalidar.errors import InputError
 from kalidar.formats.options import ReadOptions
 from kalidar.formats.parsing import limits
 from kalidar.formats.parsing.channel_ids import distinct_ids
-from kalidar.formats.parsing.reading import UnknownFormat
-from kalidar.formats.parsing.text import decode, load_text
+from kalidar.formats.parsing.reading import IsSounding
+from kalidar.formats.parsing.text import load_text
 from kalidar.formats.parsing.wording import some_of
 from kalidar.formats.sounding.columns import is_sounding
+from kalidar.formats.tables import headings, meaning
 from kalidar.formats.tables.range_axis import split_off_range
 from kalidar.formats.tables.table import Column, looks_like_table, parse_table
 from kalidar.model.arrays import Floats
@@ -22,46 +22,40 @@ from kalidar.model.profile import Profile, Trace
 from kalidar.model.setup import Channel, Mode, Setup
 from kalidar.model.source import Recording
 
-IS_A_SOUNDING = "it is a sounding, not a lidar signal; give it with --sounding"
-_UNCERTAINTY = re.compile(r"(?i)std|sigma|err|uncertain|variance")
-_SUMMARY = re.compile(r"(?i)mean|average|avg|median|sum|total")
-_MODE_IN_HEADING = {
-    Mode.RANGE_CORRECTED: r"\b(rcs|range ?corrected|pr2)\b",
-    Mode.ATTENUATED_BACKSCATTER: r"\b(attenuated|beta att)\b",
-    Mode.ANALOG: r"\bmv\b",
-    Mode.PHOTON_COUNTING: r"\bcounts?$",
-}
 _PROFILE_STEMS = ("profile", "prof", "shot", "run", "scan", "t", "time")
 _MOST_LIKELY_CHANNELS = 12  # a table with more columns that look alike is taken to hold profiles
 
 
-def matches(path: Path, head: bytes) -> bool:
-    return looks_like_table(decode(head).rstrip("\0"))
+def matches(head: str) -> bool:
+    return looks_like_table(head.rstrip("\0"))
 
 
 def read(path: Path, options: ReadOptions) -> Recording:
     table = parse_table(load_text(path))
     if options.mode is None and is_sounding(table):
-        raise UnknownFormat(IS_A_SOUNDING)
-    range_m, columns = split_off_range(table, options)
+        raise IsSounding
+    remarks = list(table.remarks)
+    range_m, columns = split_off_range(table, options, remarks)
     limits.check_count(len(range_m), limits.GATES, "gates")
-    remarks = table.remarks + _gate_remarks(range_m, rows=len(table.columns[0].values))
-    series = [c for c in columns if not (_UNCERTAINTY.search(c.heading) or _SUMMARY.search(c.heading))]
+    remarks += _gate_remarks(range_m, rows=len(table.columns[0].values))
+    series = [c for c in columns if not (meaning.is_uncertainty(c) or meaning.is_summary(c))]
     as_profiles = options.columns == "profiles" if options.columns else _look_like_profiles(series)
     if options.columns is None and len(columns) > 1:
         taken, other = ("profiles", "channels") if as_profiles else ("channels", "profiles")
         remarks.append(f"its signal columns were taken as {taken} (else set columns={other})")
     if as_profiles and series:
-        if left_out := [column.label for column in columns if column not in series]:
+        if left_out := [
+            column.label for column in columns if meaning.is_uncertainty(column) or meaning.is_summary(column)
+        ]:
             remarks.append(f"left out {some_of(left_out)}")
         channels = [_channel("signal", series, range_m, options, remarks)]
-        profiles = [Profile(_time_s(column), {"signal": Trace(column.values)}) for column in series]
+        profiles = [Profile(_time_s(column), {"signal": _trace(column, channels[0])}) for column in series]
     else:
         limits.check_count(len(columns), limits.CHANNELS, "channels")
         ids = distinct_ids(column.heading or f"column_{column.position}" for column in columns)
         named = dict(zip(ids, columns, strict=True))
         channels = [_channel(name, [column], range_m, options, remarks) for name, column in named.items()]
-        profiles = [Profile(math.nan, {name: Trace(column.values) for name, column in named.items()})]
+        profiles = [Profile(math.nan, {each.id: _trace(named[each.id], each) for each in channels})]
     setup = Setup(tuple(channels), instrument="Table")
     return Recording(setup, profiles, list(dict.fromkeys(remarks)), table.skipped)
 
@@ -95,20 +89,13 @@ def _look_like_profiles(columns: list[Column]) -> bool:
 def _channel(
     name: str, columns: list[Column], range_m: Floats, options: ReadOptions, remarks: list[str]
 ) -> Channel:
-    stated = re.search(r"(?i)(\d{3,5}(?:\.\d+)?)[ _]*nm", columns[0].heading)
-    is_uncertainty = _UNCERTAINTY.search(columns[0].heading)
-    mode = Mode.AUXILIARY if is_uncertainty else options.mode or _evident_mode(columns, remarks)
+    mode, polarization = meaning.mode_of(columns, options.mode, remarks), meaning.polarization_of(columns[0])
     # float64 holds counts exactly up to 9e15, and NaN for a missing cell.
-    return Channel(name, float(stated[1]) if stated else 0.0, mode, range_m, "float64")
+    return Channel(
+        name, headings.wavelength_nm(columns[0].heading), mode, range_m, "float64", None, polarization
+    )
 
 
-def _evident_mode(columns: list[Column], remarks: list[str]) -> Mode:
-    for mode, pattern in _MODE_IN_HEADING.items():
-        if re.search(pattern, " ".join(columns[0].words)):
-            return mode
-    values = np.concatenate([column.values for column in columns])
-    if np.any((values < 0) | (values % 1 > 0)):
-        modes = ", ".join(mode for mode in Mode if mode is not Mode.AUXILIARY)
-        raise InputError(f"this table does not say what {columns[0].label} holds; set mode to one of {modes}")
-    remarks.append("whole, positive numbers were taken as photon counts (else set mode)")
-    return Mode.PHOTON_COUNTING
+def _trace(column: Column, channel: Channel) -> Trace:
+    is_backscatter = channel.mode is Mode.ATTENUATED_BACKSCATTER
+    return Trace(meaning.backscatter_of(column, channel.range_m) if is_backscatter else column.values)

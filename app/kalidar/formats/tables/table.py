@@ -1,26 +1,23 @@
-"""Finding the delimiter, the headings and the rows of numbers in a text."""
+"""Finding the headings and the rows of numbers in a text."""
 
-import csv
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TypeVar
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from kalidar.errors import InputError
-from kalidar.formats.parsing import units
+from kalidar.formats.parsing import limits, units
 from kalidar.formats.parsing.reading import UnknownFormat
 from kalidar.formats.parsing.wording import counted
-from kalidar.formats.tables import numbers
+from kalidar.formats.tables import dialect, headings, numbers
+from kalidar.formats.tables.dialect import is_comment, split
 from kalidar.model.arrays import Floats
 
-_DELIMITERS = (";", "\t", "|", None, ",")  # None is any run of blanks; the first wins a tie
-_COMMENT_MARKS = "#%!"
 _DATE = re.compile(r"\d{4}[-/.]\d\d[-/.]\d\d|\d\d?[-/.]\d\d?[-/.]\d{4}")
-_SAMPLED_LINES = 120
-_Item = TypeVar("_Item")
+_NO_TABLE = "it holds no table with two or more columns of numbers"
+_MOST_NUMERIC_TITLES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,16 +30,13 @@ class Column:
     def label(self) -> str:
         return self.heading or f"column {self.position}"
 
-    @property
+    @cached_property
     def words(self) -> list[str]:
-        """Of the heading, in lower case: `TempC` and `temp (°C)` both give temp, c."""
-        heading = re.sub(r"(?i)\b(k?g)[ _./]*kg\^?(-1)?|_(k?g)[_/]kg", r" \1\3kg", self.heading)
-        apart = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading)  # two letters, so that hPa and mV stay whole
-        return [word.lower() for word in re.findall(r"[^\W_]+|℃", apart)]
+        return headings.words_of(self.heading)
 
     @property
     def unit(self) -> units.Unit | None:
-        return next((unit for word in reversed(self.words[1:]) if (unit := units.find(word))), None)
+        return headings.unit_in(self.words)
 
     @property
     def counts_rows(self) -> bool:
@@ -55,81 +49,73 @@ class Table:
     columns: list[Column]  # those that hold numbers
     remarks: list[str]
     skipped: int  # rows
+    texts: list[list[str]] = field(default_factory=list)  # the cells of the other columns
 
 
 def looks_like_table(text: str) -> bool:
     """Whether the start of a file is mostly rows of numbers."""
-    lines = _lines(text)
-    return "\0" not in text and bool(lines) and _best_delimiter(lines)[1] > 0.3
+    lines = [line for line in text.split("\n") if line.strip(' \t,;|"\xa0')]
+    return "\0" not in text and bool(lines) and dialect.best_delimiter(lines)[1] > 0.3
 
 
 def parse_table(text: str) -> Table:
-    lines = _lines(text)
-    delimiter, _ = _best_delimiter(lines)
-    rows = [_split(line, delimiter) for line in lines]
-    sample = [
-        row
-        for row in _spread([row for row in rows if not _is_comment(row[0])])
-        if _share_of_numbers(row) >= 0.5
-    ]
+    lines = dialect.lines_of(text)
+    delimiter, _ = dialect.best_delimiter(lines)
+    rows = (split(line, delimiter) for line in dialect.sample_of([x for x in lines if not is_comment(x)]))
+    sample = [row for row in rows if not is_comment(row[0]) and dialect.share_of_numbers(row) >= 0.5]
     if not sample:
-        raise UnknownFormat("it holds no table with two or more columns of numbers")
+        raise UnknownFormat(_NO_TABLE)
     width = Counter(map(len, reversed(sample))).most_common(1)[0][0]
+    limits.check_at_most(width * len(lines), limits.TABLE_CELLS, "cells")
     numeric = _numeric_positions([row for row in sample if len(row) == width])
-    first = _first_data_row(rows, width, numeric)
-    body = [row for row in rows[first:] if not _is_comment(row[0])]
-    kept = [fitted for row in body if (fitted := _fit(row, width, numeric, delimiter, row is rows[-1]))]
-    cells = [[row[position] for row in kept] for position in numeric]
+    first = _first_data_row(lines, delimiter, width, numeric)
+    body = [line for line in lines[first:] if not is_comment(line)]
+    if delimiter == ",":
+        _refuse_decimal_commas(lines[:first], body, sample)
+    names = _headings(lines[:first], delimiter, width)
+    if (values := _tidy_columns(body, delimiter, sample, numeric)) is not None:
+        return Table([Column(at + 1, names[at], values[at]) for at in numeric], [], 0)
+    limits.check_at_most(width * len(body), limits.UNTIDY_TABLE_CELLS, "cells for a table with text or gaps")
+    return _untidy_table(body, delimiter, names, numeric)
+
+
+def _tidy_columns(
+    body: list[str], delimiter: str | None, sample: list[list[str]], numeric: list[int]
+) -> Floats | None:
+    """(columns, rows), if every row is nothing but plain numbers. That is some thirty times as fast."""
+    if numeric != list(range(len(numeric))) or any(any(row[len(numeric) :]) for row in sample):
+        return None
+    if delimiter:
+        body = [line.rstrip(delimiter) for line in body]
+    has_comma = delimiter != "," and any("," in line for line in body)
+    if delimiter == ";" or has_comma:
+        marks = {","} if has_comma else set()
+        marks |= {"."} if any("." in line for line in body) else set()
+        if len(marks) > 1 or marks != numbers.decimal_marks_shown([cell for row in sample for cell in row]):
+            return None
+        body = [line.replace(",", ".") for line in body]
+    try:
+        values = np.loadtxt(body, delimiter=delimiter, comments=None, ndmin=2).T
+    except ValueError:
+        return None
+    if len(values) != len(numeric) or not np.isfinite(values).any(axis=0).all():
+        return None
+    values[~np.isfinite(values)] = np.nan
+    return np.ascontiguousarray(values)
+
+
+def _untidy_table(body: list[str], delimiter: str | None, names: list[str], numeric: list[int]) -> Table:
+    rows = [row for line in body if not is_comment((row := split(line, delimiter))[0])]
+    kept = [fitted for row in rows if (fitted := _fit(row, len(names), numeric, delimiter, row is rows[-1]))]
+    by_position = dict(enumerate(map(list, zip(*kept, strict=True))))
+    if not by_position:
+        raise UnknownFormat(_NO_TABLE)
+    cells = [by_position.pop(position) for position in numeric]
     values = numbers.parse_columns(cells, delimiter)
-    headings = _headings(lines[:first], delimiter, width)
-    columns = [Column(at + 1, headings[at], each) for at, each in zip(numeric, values, strict=True)]
-    skipped = len(body) - len(kept)
+    columns = [Column(at + 1, names[at], each) for at, each in zip(numeric, values, strict=True)]
+    skipped = len(rows) - len(kept)
     remarks = [f"skipped {counted(skipped, 'row')} unlike the rest of the table"] if skipped else []
-    return Table(columns, remarks + _unreadable_remark(cells, values), skipped)
-
-
-def _lines(text: str) -> list[str]:
-    return [line for line in text.split("\n") if line.strip(' \t,;|"\xa0')]
-
-
-def _is_comment(text: str) -> bool:
-    return text.startswith(tuple(_COMMENT_MARKS)) and not numbers.is_missing(re.split(r"[\s,;]", text)[0])
-
-
-def _spread(items: Sequence[_Item]) -> Sequence[_Item]:
-    return items[:: 1 + len(items) // _SAMPLED_LINES]
-
-
-def _split(line: str, delimiter: str | None) -> list[str]:
-    if delimiter is None:
-        cells = re.findall(r'"[^"]*"|[^ \t]+', line)
-    elif '"' in line and len(line) < csv.field_size_limit():
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    else:
-        cells = line.split(delimiter)
-    return [numbers.tidy(cell) for cell in cells]
-
-
-def _share_of_numbers(row: list[str]) -> float:
-    present = [cell for cell in row if not numbers.is_missing(cell)]
-    count = sum(numbers.is_number(cell) or _holds_unit(cell) for cell in present)
-    return count / len(present) if count >= 2 else 0.0
-
-
-def _holds_unit(cell: str) -> bool:
-    found = re.fullmatch(r"[-+\d.,]+ ?(\D+)", cell)
-    return bool(found and units.find(found[1]))
-
-
-def _best_delimiter(lines: list[str]) -> tuple[str | None, float]:
-    """The one that gives the most numbers, and their mean share of a row."""
-    sample = _spread([line for line in lines if not _is_comment(line)]) or [""]
-    shares = {
-        delimiter: sum(_share_of_numbers(_split(line, delimiter)) for line in sample) / len(sample)
-        for delimiter in _DELIMITERS
-    }
-    best = max(shares.values())
-    return next((delimiter, share) for delimiter, share in shares.items() if share >= 0.9 * best)
+    return Table(columns, remarks + _unreadable_remark(cells, values), skipped, list(by_position.values()))
 
 
 def _numeric_positions(rows: list[list[str]]) -> list[int]:
@@ -139,22 +125,61 @@ def _numeric_positions(rows: list[list[str]]) -> list[int]:
         present = [cell for cell in cells if not numbers.is_missing(cell)]
         if present and 2 * sum(map(numbers.is_number, present)) >= len(present):
             positions.append(position)
-        elif present and _holds_unit(present[-1]):
+        elif present and dialect.holds_unit(present[-1]):
             raise InputError(f"cells such as {present[-1]!r} hold a unit; move it to the column's heading")
     return positions
 
 
-def _first_data_row(rows: list[list[str]], width: int, numeric: list[int]) -> int:
+def _first_data_row(lines: list[str], delimiter: str | None, width: int, numeric: list[int]) -> int:
+    """A title may be numbers too, such as `532 nm,600`. Headings that name an axis show where it ends."""
+    starts = (n for n, line in enumerate(lines) if _is_data_row(split(line, delimiter), width, numeric))
+    first = next(starts, None)
+    if first is None:
+        raise UnknownFormat(_NO_TABLE)
+    for index in range(max(0, first - 2), min(len(lines), first + _MOST_NUMERIC_TITLES)):
+        row = split(lines[index].lstrip(dialect.COMMENT_MARKS), delimiter)
+        if (
+            any(map(headings.names_an_axis, row))
+            and dialect.share_of_numbers(row) < 0.5
+            and len(row) >= width
+        ):
+            if index < first:
+                break
+            return next((start for start in starts if start > index), first)
+    return first
+
+
+def _is_data_row(row: list[str], width: int, numeric: list[int]) -> bool:
     """Headings may be numbers, such as wavelengths, but the first of them is a word."""
-    for index, row in enumerate(rows):
-        if numeric and len(row) == width and not _is_comment(row[0]):
-            first, *others = (row[position] for position in numeric)
-            is_damaged_number = numbers.is_missing(first) or bool(re.search(r"(?<!\w)\d", first))
-            if numbers.is_number(first) or (
-                is_damaged_number and others and all(map(numbers.is_number, others))
-            ):
-                return index
-    raise UnknownFormat("it holds no table with two or more columns of numbers")
+    if not numeric or len(row) != width or is_comment(row[0]):
+        return False
+    first, *others = (row[position] for position in numeric)
+    is_damaged_number = numbers.is_missing(first) or bool(re.search(r"(?<!\w)\d", first))
+    return numbers.is_number(first) or (
+        is_damaged_number and bool(others) and all(map(numbers.is_number, others))
+    )
+
+
+def _refuse_decimal_commas(above: list[str], body: list[str], sample: list[list[str]]) -> None:
+    """Between commas, `262,5,1200` makes one column too many."""
+    if any(mark in line for line in dialect.sample_of(body) for mark in '."'):
+        return
+    names = [
+        row for line in above[-2:] if any(map(headings.names_an_axis, row := split(line.lstrip("#%! "), ",")))
+    ]
+    if names:
+        has_row_names = sample[0][0] in ("0", "1") and all(len(row) == len(names[-1]) + 1 for row in sample)
+        has_row_names &= split(body[-1], ",")[0] in (str(len(body) - 1), str(len(body)))
+        wider = sum(any(row[len(names[-1]) :]) for row in sample)
+        is_split = len(names[-1]) > 1 and wider > 0.1 * len(sample) and wider > 1 and not has_row_names
+    else:
+        halves = (row[1] in ("5", "50", "25", "75") and len(row) > 2 for row in sample)
+        is_split = not above and len(sample) > 3 and all(halves)
+    if is_split:
+        raise InputError(
+            f"rows such as {max(body[:50], key=lambda line: line.count(','))[:40]!r} seem to use commas both "
+            "between columns and as decimal marks; save it with decimal points, or with semicolons"
+        )
 
 
 def _fit(
@@ -178,12 +203,12 @@ def _headings(lines: list[str], delimiter: str | None, width: int) -> list[str]:
 
 
 def _heading_row(line: str, delimiter: str | None, width: int) -> list[str] | None:
-    line = line.lstrip(_COMMENT_MARKS + " ")
+    line = line.lstrip(dialect.COMMENT_MARKS + " ")
     if not re.search(r"[^\W\d_]", line) or line.lower().startswith("sep="):
         return None
-    attempts = [_split(line, delimiter)]
+    attempts = [split(line, delimiter)]
     if delimiter in (None, "\t"):  # names of several words, and units that stand apart
-        attempts += [_split(re.sub(r"\s+(?=[(\[])", "", line), None), re.split(r"\s{2,}|\t", line.strip())]
+        attempts += [split(re.sub(r"\s+(?=[(\[])", "", line), None), re.split(r"\s{2,}|\t", line.strip())]
     for row in attempts:
         if _DATE.search(row[0]):  # a title: dates may head signal columns, but never the first
             continue
