@@ -38,6 +38,13 @@ def user_folders(tmp_path_factory, monkeypatch):
 
 
 @pytest.fixture(autouse=True)
+def no_guard_and_no_desktop_notice(monkeypatch):
+    """In the tests' own process, which a guard would end and outlive. Subprocesses have both."""
+    monkeypatch.setattr("kalidar.station.safety.guard_link.GuardLink.start", lambda _: None)
+    monkeypatch.setattr("kalidar.station.reporting.senders._has_desktop", lambda: False)
+
+
+@pytest.fixture(autouse=True)
 def no_thread_left_behind():
     before = set(threading.enumerate())
     yield

@@ -1,15 +1,17 @@
 """Where Kalidar's files live. Nothing is ever written beside the program."""
 
+import hashlib
 import os
+import re
 from pathlib import Path
 
 import platformdirs
 
-_HOME_VARIABLE = "KALIDAR_HOME"
+HOME_VARIABLE = "KALIDAR_HOME"
 
 
 def _user_folder(name: str, default: Path) -> Path:
-    home = os.environ.get(_HOME_VARIABLE)
+    home = os.environ.get(HOME_VARIABLE)
     return Path(home) / name if home else default
 
 
@@ -28,6 +30,13 @@ def cache_folder() -> Path:
 def data_folder() -> Path:
     """The default home of recordings."""
     return _user_folder("data", platformdirs.user_documents_path() / "Kalidar")
+
+
+def station_key(station: Path) -> str:
+    """A name for what is kept about a station file, the same however its path is spelt."""
+    path = os.path.normcase(station.resolve())
+    stem = re.sub(r"[^a-z0-9]+", "-", Path(path).stem.lower()).strip("-")[:40] or "station"
+    return f"{stem}-{hashlib.sha256(os.fsencode(path)).hexdigest()[:8]}"
 
 
 def resource(*parts: str) -> Path:

@@ -1,15 +1,19 @@
 """A station file run against emulators, as if they were real devices."""
 
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 
 from kalidar.engine.live.acquisition import Acquisition
 from kalidar.engine.live.listener import Listener
 from kalidar.folders import resource
 from kalidar.simulation.station import VirtualStation
+from kalidar.station.controller import Controller
 from kalidar.station.file.station_file import load_station, save_station
+from kalidar.station.safety.permission import Permission
 from kalidar.station.state import Link
 
 SPEED = 150
@@ -96,3 +100,58 @@ def running(config, folder, prepare=lambda emulators: None):
         finally:
             run.acquisition.end()
         finished.result()
+
+
+def small(name="elastic-licel", **changes):
+    """An example that takes little processor time."""
+    retrievals = {**dict.fromkeys(example(name).retrievals), "fernald": {}}
+    config = example(name).changed({"retrievals": retrievals, "schedule": None, "notify": {"desktop": False}})
+    return config.changed({"detector": {"gates": 1024}} if name == "elastic-licel" else {}).changed(changes)
+
+
+def permit(path, starts_per_day=3):
+    permission = permission_of(path)
+    permission.give("Ada", time.time() + 7 * 86400, starts_per_day)
+    return permission
+
+
+def permission_of(path):
+    permission = Permission(path, load_station(path).text)
+    permission.refresh()
+    return permission
+
+
+@contextmanager
+def controlling(config, folder, prepare=lambda emulators: None, permitted=0, **options):
+    """As `running`, with nothing recorded. `permitted` is the starts a day of a standing permission."""
+    with emulated(config, folder) as (virtual, path):
+        prepare(virtual.emulators)
+        if permitted:
+            permit(path, permitted)
+        run = Run(virtual)
+        controller = Controller(
+            load_station(path),
+            lambda _, profile: run.on_profile(profile),
+            run.on_event,
+            interval_s=0.3,
+            path=path,
+            **options,
+        )
+        run.acquisition = SimpleNamespace(controller=controller, path=path)
+        with controller:
+            yield run
+
+
+def looks_pass(run, count=3):
+    """Wait until the supervising threads have each looked so often, and so would have acted."""
+    looks = {"station-supervisor": 0, "station-starter": 0}
+    storage = run.controller._storage
+
+    def counted():
+        name = threading.current_thread().name
+        looks[name] = looks.get(name, 0) + 1
+        return storage()
+
+    run.controller._storage = counted
+    wait_until(lambda: looks["station-starter"] >= count and looks["station-supervisor"] >= 2 * count)
+    run.controller._storage = storage

@@ -3,6 +3,7 @@
 import atexit
 from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack
+from pathlib import Path
 from typing import Any, Self
 
 from kalidar.errors import InputError
@@ -10,11 +11,18 @@ from kalidar.model.event import Event, EventKind
 from kalidar.station.file.adjustments import flattened, is_adjustable
 from kalidar.station.file.config import StationConfig
 from kalidar.station.follow.worker import Downstream
+from kalidar.station.reporting.status_file import status_folder
+from kalidar.station.safety.guard_link import GuardLink
 from kalidar.station.safety.laser_rules import lets_light_out, switches_after
+from kalidar.station.safety.permission import Permission
 from kalidar.station.safety.port_locks import claim_ports
+from kalidar.station.safety.running_limits import RunningLimits
 from kalidar.station.safety.scheduler import Scheduler
-from kalidar.station.safety.shutdown import Shutdown
-from kalidar.station.state import StationState
+from kalidar.station.safety.shutdown import Shutdown, WaitingStart
+from kalidar.station.safety.starter import Starter
+from kalidar.station.safety.supervision import supervising
+from kalidar.station.safety.troubles import Troubles
+from kalidar.station.state import StationState, StorageState
 from kalidar.station.workers.measuring import ProfileSink
 from kalidar.station.workers.station_workers import StationWorkers
 from kalidar.station.workers.worker import StationContext
@@ -34,35 +42,62 @@ class Controller:
         interval_s: float | None = None,
         simulated_speed: float | None = None,
         downstream: Downstream | None = None,
+        path: Path | None = None,
+        storage: Callable[[], StorageState] = StorageState,
     ) -> None:
-        """`simulated_speed` is for emulators that the program started: how much faster their clock runs."""
-        simulated = simulated_speed is not None
-        self._context = StationContext(config, on_event, self.shut_down, simulated, simulated_speed or 1.0)
-        self._workers = StationWorkers(self._context, on_profile, interval_s, downstream)
-        self._shutdown = Shutdown(self._context, self._workers)
-        self._scheduler = Scheduler(self._context, self._shutdown, lambda: self.start(confirmed=True))
+        """`simulated_speed` is for emulators that the program started: how much faster their clock runs.
+
+        `path` is the station's file, to which a standing permission belongs.
+        """
+        context = self._context = StationContext(config, on_event)
+        context.simulated, context.speed = simulated_speed is not None, simulated_speed or 1.0
+        self._workers = StationWorkers(context, on_profile, interval_s, downstream)
+        self._storage = storage
+        self._permission = permission = Permission(path, config.text)
+        self._troubles = troubles = Troubles(context)
+        self._shutdown = shutdown = Shutdown(context, self._workers, permission)
+        context.shut_down = shutdown.stop_for_fault
+        context.interlock_opened = shutdown.interlock_opened
+        context.laser_link_lost = shutdown.laser_link_lost
+        self._scheduler = Scheduler(context, shutdown, troubles)
+        self._starter = Starter(
+            context, shutdown, self._scheduler, permission, troubles, lambda: self.start(confirmed=True)
+        )
+        self._guard = GuardLink(context, self._workers, troubles, status_folder(config, path))
+        stop_rules = [self._scheduler.look, RunningLimits(shutdown, permission, troubles).look]
+        self._supervisors = [  # two, because a start reads files and a stop must not wait for that
+            supervising("supervisor", stop_rules, self.state, shutdown),
+            supervising("starter", [self._starter.look], self.state, shutdown),
+        ]
         self._held = ExitStack()
 
     def open(self, emulated_ports: Mapping[str, str] | None = None) -> None:
-        """Claim the ports and begin to connect. Nothing is switched on."""
-        if emulated_ports:  # they are this program's own, so nobody else can want them
+        """Claim the ports, start the guard and begin to connect. Nothing is switched on."""
+        if emulated_ports:  # they are this program's own: nobody else can want them, and they die with it
             with self._shutdown.lock:
                 self._context.config = self.config.with_ports(emulated_ports)
         else:
             ports = {name: table.port for name, table in self.config.devices.items()}
-            self._held.enter_context(claim_ports(ports))
+            if self._held.enter_context(claim_ports(ports, take_over=True)):
+                self._shutdown.switch_off()
+                self._log("taking over from the guard of an earlier run: switch everything off")
+            self._permission.refresh()
+            self._guard.start()
         atexit.register(self.close)
         for worker in self._workers.all:
             worker.start()
-        self._scheduler.thread.start()
+        for supervisor in self._supervisors:
+            supervisor.start()
 
     def close(self) -> bool:
         """Shut down and release the ports. Returns whether everything was confirmed to be off."""
         self.begin_closing()
         with self._held:
-            if self._scheduler.thread.is_alive():
-                self._scheduler.thread.join()
             self._workers.end()
+            self._guard.leave(confirmed_off=not self._workers.has_to_switch_off)
+        for supervisor in self._supervisors:
+            if supervisor.is_alive():
+                supervisor.join()
         atexit.unregister(self.close)
         return not self._workers.has_to_switch_off
 
@@ -101,10 +136,19 @@ class Controller:
             schedule_armed=self._shutdown.schedule_armed,
             window=self._scheduler.window,
             fault=self._shutdown.fault,
+            waiting_to_start=self._shutdown.waiting is not None,
+            troubles=self._troubles.by_source,
+            guard=self._guard.state,
+            permission=self._permission.grant,
+            why_no_permission=self._permission.why_not,
+            storage=self._storage(),
         )
 
     def stop(self, reason: str = "Stop") -> None:
-        """Laser, seeds and high voltage off, ahead of every other request. It disarms the schedule."""
+        """Laser, seeds and high voltage off, ahead of every other request.
+
+        It disarms the schedule and ends the standing permission.
+        """
         self._shutdown.stop(reason)
 
     def shut_down(self, source: str, cause: str) -> None:
@@ -117,7 +161,7 @@ class Controller:
 
     def start(self, *, confirmed: bool = False) -> None:
         """All that a measurement needs: seeds, laser, high voltage and detector."""
-        with self._shutdown.starting(confirmed or not self._workers.emitters):
+        with self._shutdown.starting(confirmed or not self._workers.emitters, is_whole=True):
             for emitter in self._workers.emitters:
                 if not emitter.connected:
                     raise InputError(f"{emitter.name} is not connected")
@@ -126,6 +170,18 @@ class Controller:
             for name in self._workers.seeds:
                 self.set_seed(name, True, confirmed=True)
             self.set_measuring(True)
+
+    def start_when_ready(self, *, confirmed: bool = False) -> None:
+        """As `start`, once every device answers. Until then there is an alarm, and any stop cancels it."""
+        with self._shutdown.lock:
+            with self._shutdown.starting(confirmed or not self._workers.emitters):
+                self._log("start once every device answers")
+            self._shutdown.waiting = WaitingStart("every device answers")
+
+    def enter_service(self) -> None:
+        """Switch everything off; then measure, by the schedule if there is one, while a permission stands."""
+        self._starter.enter_service()
+        self._log("running as a service: switch everything off")
 
     def set_measuring(self, on: bool) -> None:
         """Take profiles or pause, with the laser left as it is. Starting also raises the high voltage."""

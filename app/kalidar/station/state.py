@@ -12,6 +12,7 @@ from enum import StrEnum
 from kalidar.model.settings import Curve
 from kalidar.station.file.config import StationConfig
 from kalidar.station.file.tables import Line
+from kalidar.station.safety.permission import Grant
 from kalidar.station.safety.schedule import Period
 from kalidar_instruments.roles import (
     DetectorCapabilities,
@@ -151,6 +152,21 @@ class DetectorView:
     dark: Mapping[str, Curve]  # the latest dark measurement, by channel id
 
 
+class GuardState(StrEnum):
+    NONE = "none"  # the station is simulated, or closed and confirmed off
+    STARTING = "starting"
+    WATCHING = "watching"
+    MISSING = "missing"  # none can be started
+    SWITCHING_OFF = "switching off"
+    SWITCHED_OFF = "switched off"
+
+
+@dataclass(frozen=True)
+class StorageState:
+    free_bytes: float = math.nan
+    is_losing_profiles: bool = False
+
+
 @dataclass(frozen=True)
 class TriggerView:
     timing: TriggerTiming | None  # as its clock makes it
@@ -182,13 +198,34 @@ class StationState:
     schedule_armed: bool = False
     window: Period | None = None  # the schedule's open or next one
     fault: str = ""  # why the station shut itself down; cleared by the next start
+    waiting_to_start: bool = False
+    troubles: Mapping[str, str] = field(default_factory=dict)  # by source; the text is empty once it is over
+    guard: GuardState = GuardState.NONE
+    permission: Grant | None = None
+    why_no_permission: str = ""
+    storage: StorageState = StorageState()
+
+    @property
+    def emission(self) -> Emission | None:
+        """As `LaserView.emission`, but a laser that confirmed its stop before its port was closed is off."""
+        if self.laser and self.devices["laser"].link is Link.CLOSED and not self.laser.stopping:
+            return Emission.OFF
+        return self.laser.emission if self.laser else None
+
+    @property
+    def problems(self) -> dict[str, str]:
+        """What is wrong at this moment, by source."""
+        lost = {name: each.problem for name, each in self.devices.items() if each.link is Link.LOST}
+        troubles = {source: text for source, text in self.troubles.items() if text}
+        source, _, cause = self.fault.partition(": ")
+        return lost | troubles | ({source: f"{cause}; shut down"} if self.fault else {})
 
     @property
     def summary(self) -> str:
         """A few words for a status line."""
-        laser = [f"laser {self.laser.emission}"] if self.laser else []
+        laser = [f"laser {self.emission}"] if self.laser else []
         lost = [f"{name} not answering" for name, device in self.devices.items() if device.link is Link.LOST]
-        armed = ["schedule armed"] if self.schedule_armed else []
+        armed = ["schedule armed"] * self.schedule_armed + ["waiting to start"] * self.waiting_to_start
         activity = [] if self.activity is Activity.UNKNOWN else [str(self.activity)]
         return ", ".join([*laser, *activity, *lost, *armed]) or "connecting"
 
@@ -198,7 +235,7 @@ class StationState:
             "name": self.config.name,
             "summary": self.summary,
             "activity": self.activity,
-            "laser": self.laser.emission if self.laser else None,
+            "laser": self.emission,
             "devices": {name: device.link for name, device in self.devices.items()},
             "locked": {name: seed.locked for name, seed in self.seeds.items()},
             "housekeeping": dict(self.housekeeping),

@@ -11,7 +11,7 @@ from kalidar.engine.live import retrieval_thread
 from kalidar.engine.live.destination import Destination
 from kalidar.engine.live.engine import LiveEngine
 from kalidar.engine.live.listener import Listener
-from kalidar.engine.live.status_page import StatusPage
+from kalidar.engine.live.status_page import StatusPage, StatusPicture
 from kalidar.engine.processing.chain import Chain
 from kalidar.errors import StorageError
 from kalidar.model.event import Event, EventKind
@@ -172,7 +172,10 @@ def test_a_viewer_that_holds_the_files_does_not_stop_recording(folder):
 
 def test_the_status_page_is_strict_json_and_a_picture(folder, tmp_path):
     engine = LiveEngine(folder, plan_of("fernald"))
-    engine.add_listener(StatusPage(tmp_path / "web", engine, lambda: {"coolant_c": float("nan")}))
+    engine.add_listener(
+        StatusPage(tmp_path / "web", engine, lambda: {"station": {"coolant_c": float("nan")}})
+    )
+    engine.add_listener(StatusPicture(tmp_path / "web", engine))
     for profile in ACROSS_THE_HOUR:
         engine.submit(SETUP, profile)
     engine.stop(patience_s=200)

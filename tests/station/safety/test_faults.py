@@ -83,7 +83,9 @@ def test_another_unit_on_the_port_is_refused(name, device, tmp_path):
         run.wait_for_links()
         emulator = run.emulators[device]
         own, emulator.serial_number = emulator.serial_number, "999"
-        emulator.faults.inject(Fault.GARBAGE, times=1)
+        emulator.faults.inject(Fault.UNPLUGGED)
+        wait_until(lambda: run.state.devices[device].link is Link.LOST)
+        emulator.faults.clear()
         wait_until(lambda: "was before" in run.state.devices[device].problem)
         emulator.serial_number = own
         run.wait_for_links()

@@ -11,7 +11,8 @@ from kalidar.engine.live.destination import Destination
 from kalidar.engine.live.downstream import downstream_of
 from kalidar.engine.live.engine import LiveEngine
 from kalidar.engine.live.listener import Listener
-from kalidar.engine.live.status_page import StatusPage
+from kalidar.engine.live.reporter import Reporter
+from kalidar.engine.live.status_page import StatusPage, StatusPicture
 from kalidar.errors import InputError
 from kalidar.folders import data_folder
 from kalidar.log_file import explain
@@ -19,11 +20,15 @@ from kalidar.model.event import Event, EventKind
 from kalidar.model.plan import Plan
 from kalidar.model.profile import Profile
 from kalidar.model.setup import Setup
+from kalidar.model.utc import utc_text
 from kalidar.simulation.station import VirtualStation
 from kalidar.station.controller import Controller
 from kalidar.station.file.config import StationConfig
 from kalidar.station.file.processing import plan_for_setup, station_plan
 from kalidar.station.file.station_file import DEMO, load_demo, load_station
+from kalidar.station.reporting.notifier import Notifier
+from kalidar.station.reporting.senders import DESKTOP
+from kalidar.station.reporting.status_file import status_folder
 from kalidar.station.state import Link
 from kalidar.storage.recovery import recover_folder
 
@@ -69,10 +74,16 @@ class Acquisition:
             interval_s=interval_s,
             simulated_speed=speed,
             downstream=downstream_of(self.engine),
+            path=self.path,
+            storage=self.engine.storage_state,
         )
-        if folder := config.path(config.recording.status_folder):
-            page = StatusPage(folder, self.engine, lambda: self.controller.state().overview())
-            self.engine.add_listener(page)
+        self.notifier = Notifier(config, self.engine.log, muted=is_demo)
+        self.engine.add_listener(Reporter(self.notifier, self.engine, self.controller.state))
+        self.status_folder = status_folder(config, self.path)
+        if self.status_folder:
+            self.engine.add_listener(StatusPage(self.status_folder, self.engine, self._station_status))
+            if config.recording.status_folder:  # drawing costs time and memory, so it has to be asked for
+                self.engine.add_listener(StatusPicture(self.status_folder, self.engine))
         self.confirmed_off = False  # known once `run` has returned
         self._profiles_left = profiles
         self._setup: Setup | None = None
@@ -87,6 +98,7 @@ class Acquisition:
         ends with that error.
         """
         with ExitStack() as stack:
+            stack.enter_context(self.notifier)
             emulated = stack.enter_context(self.simulation).config.devices if self.simulation else {}
             self.controller.open({name: table.port for name, table in emulated.items()})
             stack.callback(self.controller.close)
@@ -130,6 +142,23 @@ class Acquisition:
                 recovery.result()
             finally:
                 self.engine.stop(self._patience_s)
+
+    def _station_status(self) -> dict[str, object]:
+        state = self.controller.state()
+        failing = {f"notices by {name}": failure for name, failure in self.notifier.failing.items()}
+        failing.pop(f"notices by {DESKTOP}", None)  # nobody need be logged in
+        grant = state.permission
+        return {
+            "problems": state.problems | failing,
+            "guard": state.guard,
+            "permission": {
+                "until": grant and utc_text(grant.until_s),
+                "by": grant and grant.by,
+                "starts_left": grant and grant.starts_per_day - len(grant.recent_starts_s()),
+                "why_not": state.why_no_permission or None,
+            },
+            "station": state.overview(),
+        }
 
     def _is_connecting(self) -> bool:
         return any(device.link is Link.CONNECTING for device in self.controller.state().devices.values())

@@ -1,7 +1,8 @@
 """Alarms stay up until the operator acknowledges them, even if their cause has passed."""
 
 import threading
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, replace
 
 from kalidar.model.event import Event
 
@@ -10,8 +11,9 @@ from kalidar.model.event import Event
 class Alarm:
     source: str
     message: str  # the latest
-    time_s: float  # of the first
+    time_s: float  # of the first in this spell
     count: int = 1
+    over_s: float | None = None  # when its cause was seen to have passed
 
 
 class AlarmBoard:
@@ -24,14 +26,22 @@ class AlarmBoard:
     def post(self, event: Event) -> None:
         with self._lock:
             earlier = self._alarms.get(event.source)
-            time_s, count = (earlier.time_s, earlier.count + 1) if earlier else (event.time_s, 1)
+            time_s = earlier.time_s if earlier and earlier.over_s is None else event.time_s
+            count = earlier.count + 1 if earlier else 1
             self._alarms[event.source] = Alarm(event.source, event.message, time_s, count)
+
+    def mark_over(self, source: str, message: str) -> None:
+        with self._lock:
+            if (alarm := self._alarms.get(source)) and alarm.message == message:
+                self._alarms[source] = replace(alarm, over_s=time.time())
 
     def acknowledge(self, source: str) -> Alarm | None:
         with self._lock:
             return self._alarms.pop(source, None)
 
     def standing(self) -> tuple[Alarm, ...]:
-        """The laser's first, because it may be a danger; then the oldest."""
+        """The laser's first, because it may be a danger; then the oldest. Those that are over come last."""
         with self._lock:
-            return tuple(sorted(self._alarms.values(), key=lambda alarm: alarm.source != "laser"))
+            return tuple(
+                sorted(self._alarms.values(), key=lambda each: (bool(each.over_s), each.source != "laser"))
+            )

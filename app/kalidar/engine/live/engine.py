@@ -39,6 +39,7 @@ from kalidar.model.flags import TimeFlag
 from kalidar.model.plan import Plan
 from kalidar.model.profile import Profile
 from kalidar.model.setup import Setup
+from kalidar.station.state import StorageState
 from kalidar.storage.records import Record
 from kalidar.storage.safe_files import check_output
 
@@ -62,6 +63,8 @@ class Status:
     skipped: int  # saved, but not retrieved because of overload
     products: dict[str, Health]
     alarms: tuple[Alarm, ...]
+    free_bytes: float = math.nan
+    disk_is_well: bool = True  # the chosen folder takes profiles, and has room
 
 
 class LiveEngine:
@@ -78,6 +81,8 @@ class LiveEngine:
         self._unsaved: deque[tuple[Setup, Profile]] = deque()
         self._ended: dict[Segment, float] = {}  # files that wait for their last results, and since when
         self._accepted = self._saved = self._lost = 0
+        self._saved_at_last_loss = -1
+        self._stall_is_reported = False
         self._worked_at_s = math.inf  # when the engine's thread was last seen to move
         self._patience_s: float | None = None  # set by stop
         self._submitting = threading.Lock()
@@ -122,6 +127,11 @@ class LiveEngine:
         if alarm := self._alarms.acknowledge(source):
             self.log(Event(EventKind.COMMAND, source, f"Alarm acknowledged: {alarm.message}"))
 
+    def mark_over(self, alarm: Alarm) -> None:
+        """Its cause has passed. It stays up until it is acknowledged."""
+        self._alarms.mark_over(alarm.source, alarm.message)
+        self.log(Event(EventKind.INFO, alarm.source, f"Over: {alarm.message}"))
+
     def change_plan(self, plan: Plan) -> None:
         """In force from the next profile saved. Check it first with `pipeline.check_plan`."""
         self.plan = plan
@@ -142,7 +152,12 @@ class LiveEngine:
             skipped=self._retrievals.skipped,
             products=self._products.health(job.name for job in self.plan.jobs),
             alarms=self._alarms.standing(),
+            free_bytes=self._recorder.free_bytes,
+            disk_is_well=self._recorder.is_well and not self._is_stalled(),
         )
+
+    def storage_state(self) -> StorageState:
+        return StorageState(self._recorder.free_bytes, self._saved == self._saved_at_last_loss)
 
     @property
     def files(self) -> list[Path]:
@@ -177,7 +192,7 @@ class LiveEngine:
             )
 
     def _work(self, wait_s: float) -> None:
-        self._worked_at_s = time.monotonic()
+        self._worked_at_s, self._stall_is_reported = time.monotonic(), False
         with suppress(queue.Empty):
             self._handle(self._inbox.get(timeout=wait_s))
             for _ in range(self._inbox.qsize()):
@@ -204,15 +219,19 @@ class LiveEngine:
             case StopRequested(patience_s):
                 self._patience_s = patience_s
 
+    def _is_stalled(self) -> bool:
+        return time.monotonic() > self._worked_at_s + _LONGEST_WRITE_S
+
     def _accept(self, setup: Setup, profile: Profile) -> None:
         """On the station's thread, because a dead network share can block the engine's for minutes."""
         waiting = self._accepted - self._saved
-        if waiting and time.monotonic() > self._worked_at_s + _LONGEST_WRITE_S:
-            self._worked_at_s = math.inf
+        if waiting and self._is_stalled() and not self._stall_is_reported:
+            self._stall_is_reported = True
             self.log(Event(EventKind.ALARM, "disk", "The disk does not answer; profiles wait in memory"))
         if waiting * profile.nbytes > _MOST_UNSAVED_BYTES:
             self._lost += 1
-            if self._lost % 1000 == 1:
+            if self._saved != self._saved_at_last_loss:
+                self._saved_at_last_loss = self._saved
                 message = "Nothing can be written and memory is full: profiles are being lost"
                 self.log(Event(EventKind.ALARM, "lost profiles", message))
         else:

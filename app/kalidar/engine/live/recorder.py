@@ -5,7 +5,6 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from pathlib import Path
 
 from kalidar.engine.live.destination import Destination, free_bytes
@@ -55,6 +54,13 @@ class Recorder:
         self._may_overwrite = destination.overwrite and not destination.is_folder
         self.segment: Segment | None = None
         self.is_failing = False
+        self.free_bytes = math.nan  # where it records, or would
+
+    @property
+    def is_well(self) -> bool:
+        segment = self.segment
+        is_in_fallback = segment and segment.path.parent != self._destination.folders[0]
+        return not (self.is_failing or self._space_is_low or is_in_fallback)
 
     def save(self, setup: Setup, profiles: Sequence[Profile]) -> int:
         """Save the first few, as many as belong in one file, and say how many. 0 means: try again later."""
@@ -94,10 +100,13 @@ class Recorder:
         now_s = time.monotonic()
         if self.segment and now_s > self._period_ends_s + _IDLE_GRACE_S:
             self.end_file()
-        if self.segment and now_s > self._space_checked_s + _SPACE_CHECK_S:
+        if now_s > self._space_checked_s + _SPACE_CHECK_S:
             self._space_checked_s = now_s
-            with suppress(OSError):
-                self._warn_of_low_space(self.segment.path.parent)
+            folder = self.segment.path.parent if self.segment else self._destination.folders[0].absolute()
+            try:
+                self._check_space(next(each for each in (folder, *folder.parents) if each.exists()))
+            except (OSError, StopIteration):
+                self.free_bytes = math.nan
 
     def end_file(self) -> None:
         if self.segment:
@@ -147,6 +156,7 @@ class Recorder:
                 self._fail(folder, cause_of(error) if isinstance(error, OSError) else str(error))
                 continue
             self._events.clear()
+            self._space_checked_s = -math.inf
             self._period_s = self._destination.period(time_s)
             self._products = {}
             self._remember_products()
@@ -169,10 +179,11 @@ class Recorder:
             path.unlink(missing_ok=True)
         return Segment(unused_name(path), setup, [PlanChange(self._plan), *self._events])
 
-    def _warn_of_low_space(self, folder: Path) -> None:
+    def _check_space(self, folder: Path) -> None:
         # Finishing a file needs about as much room again as its journal.
-        free = free_bytes(folder)
+        free = self.free_bytes = free_bytes(folder)
         is_low = free < _LOW_SPACE_BYTES + (self.segment.journal.size if self.segment else 0)
+        is_low &= bool(self.segment) or self._space_is_low  # with no file open, nothing is at risk yet
         if is_low and not self._space_is_low:
             self._report(Event(EventKind.ALARM, "disk", f"Only {free / 1e6:.0f} MB are free for {folder}"))
         self._space_is_low = is_low

@@ -25,6 +25,7 @@ class AlarmBar(Banner):
             return
         if len(alarms) > len(self._alarms):
             QApplication.alert(self.window())
+            QApplication.beep()
         self._alarms = alarms
         if not alarms:
             self.hide()
@@ -32,6 +33,7 @@ class AlarmBar(Banner):
         first = alarms[0]
         repeats = f" ({first.count} times)" if first.count > 1 else ""
         text = f"{utc_text(first.time_s, '%m-%d %H:%M:%S')} UTC   {first.source}: {first.message}{repeats}"
+        text += f". Over since {utc_text(first.over_s, '%H:%M:%S')}" if first.over_s else ""
         waiting = f"\nNext: {', '.join(alarm.source for alarm in alarms[1:])}" if alarms[1:] else ""
         self.tell(text + waiting, Tone.DANGER, f"⚠ ALARM 1 of {len(alarms)}" if waiting else "⚠ ALARM")
 

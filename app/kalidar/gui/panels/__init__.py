@@ -16,6 +16,7 @@ def panels_for(acquisition: "Acquisition") -> list["Panel"]:
     from kalidar.gui.panels.follow import FollowPanel
     from kalidar.gui.panels.laser import LaserPanel
     from kalidar.gui.panels.schedule import SchedulePanel
+    from kalidar.gui.panels.unattended import UnattendedPanel
     from kalidar.gui.panels.wavelength import WavelengthPanel
 
     config = acquisition.controller.config
@@ -26,6 +27,7 @@ def panels_for(acquisition: "Acquisition") -> list["Panel"]:
         (CeilometerPanel, config.ceilometer),
         (FollowPanel, config.follow),
         (SchedulePanel, True),
+        (UnattendedPanel, acquisition.path),
         (FaultsPanel, acquisition.simulation),
     ]
     return [kind(acquisition) for kind, is_there in offered if is_there]

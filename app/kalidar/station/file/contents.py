@@ -7,6 +7,7 @@ import pydantic
 from kalidar.model.settings import setting
 from kalidar.model.setup import Site
 from kalidar.station.file import tables
+from kalidar.station.file.unattended import HousekeepingTable, NotifyTable
 from kalidar_instruments import roles
 
 # A device is known by the name of its table. Alone, `seed` serves both lines in turn.
@@ -51,6 +52,8 @@ class StationTables(tables.Table):
     limits: tables.LimitsTable = tables.LimitsTable()
     retrievals: dict[str, tables.RetrievalTable] = pydantic.Field(default_factory=dict)
     recording: tables.RecordingTable = tables.RecordingTable()
+    notify: NotifyTable = NotifyTable()
+    housekeeping: HousekeepingTable = HousekeepingTable()
     schedule: tuple[tables.WindowTable, ...] = ()
 
     @property

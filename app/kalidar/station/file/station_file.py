@@ -7,10 +7,11 @@ from typing import Any
 
 import tomlkit
 
-from kalidar.errors import InputError, StorageError
+from kalidar.errors import InputError
 from kalidar.folders import resource
 from kalidar.formats.parsing.text import read_text
 from kalidar.station.file.config import StationConfig
+from kalidar.storage.safe_files import replacing
 
 DEMO = "demo"
 _VALUE = r"(?P<key>\s*[\w.-]+\s*=\s*)(?P<value>{})(?P<rest>\s*;?\s*(#.*)?)"
@@ -35,15 +36,19 @@ def station_text(config: StationConfig) -> str:
     return config.text or tomlkit.dumps(config.values())
 
 
+def text_for_sessions(config: StationConfig) -> str:
+    """Sessions get passed around, and a webhook's address or a command's arguments may hold a secret."""
+    text = station_text(config)
+    if not (config.notify.command or config.notify.webhook):
+        return text
+    tables = parse_station(text)  # written afresh, as a comment could hold an earlier secret
+    return tomlkit.dumps({name: table for name, table in tables.items() if name.lower() != "notify"})
+
+
 def save_station(config: StationConfig, path: Path) -> None:
     """Replace the file in one step, so that a failure leaves the old one."""
-    temporary = path.with_name(f"{path.name}.new")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        temporary.write_text(station_text(config), encoding="utf-8")
-        temporary.replace(path)
-    except OSError as error:
-        raise StorageError(f"{path}: cannot be saved: {error.strerror}") from None
+    with replacing(path) as partial:
+        partial.write_text(station_text(config), encoding="utf-8")
 
 
 def parse_station(text: str) -> dict[str, Any]:

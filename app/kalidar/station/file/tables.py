@@ -270,6 +270,9 @@ class LimitsTable(Table):
     rate: float | None = setting(None, "Highest pulse rate", unit="Hz", gt=0)
     lamp_energy: float | None = setting(None, "Highest flash energy", unit="J", gt=0)
     count_rate_mhz: float = setting(100.0, "Count rate that is reported as saturation", unit="MHz", gt=0)
+    without_detector: float = setting(
+        60.0, "The shutter closes once the detector is lost this long", unit="s", ge=0
+    )
 
 
 class RetrievalTable(Table):
@@ -290,7 +293,7 @@ class RecordingTable(Table):
     folder: Text | None = setting(None, "Where the window records")
     fallback_folder: Text | None = setting(None, "Where recording carries on if the first folder fails")
     rollover: Annotated[Literal["hour", "day"], _AnyCase] = setting("day", "When a new file starts, in UTC")
-    status_folder: Text | None = setting(None, "Where to keep a quicklook and a status file for a web page")
+    status_folder: Text | None = setting(None, "Where to keep the status page, with a quicklook")
 
 
 class WindowTable(Table):

@@ -1,12 +1,37 @@
 """Which readings of the laser shut the station down or refuse a start, and which requests make light."""
 
-from collections.abc import Mapping
+import logging
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import TypeVar
 
 from kalidar.errors import InputError
 from kalidar.station.file.tables import LimitsTable
 from kalidar.station.state import Switches
-from kalidar_instruments.roles import LaserStatus
+from kalidar_instruments.errors import BadReply, NoReply
+from kalidar_instruments.roles import LaserStatus, PulsedLaser
+
+_ResultT = TypeVar("_ResultT")
+_log = logging.getLogger(__name__)
+
+
+def asking_again(step: Callable[[PulsedLaser], _ResultT], laser: PulsedLaser) -> _ResultT:
+    """One damaged or lost reply is no failed link. A second, straight after it, is."""
+    try:
+        return step(laser)
+    except (BadReply, NoReply) as error:
+        _log.warning("Asking the laser again: %s", error)
+        return step(laser)
+
+
+def confirmed_status(laser: PulsedLaser, before: LaserStatus | None) -> LaserStatus:
+    """Replies carry no checksum, so a change that could stop the station is read a second time."""
+    status = laser.laser_status()
+    return laser.laser_status() if _vital(status) != (before and _vital(before)) else status
+
+
+def _vital(status: LaserStatus) -> tuple[object, ...]:
+    return status.state, status.open_interlocks
 
 
 def cause_for_shutdown(status: LaserStatus, before: LaserStatus | None, was_running: bool) -> str:

@@ -16,7 +16,7 @@ _RANGE_M_PER_US = 149.896229
 _BLOCKS = 50
 _SIGNAL_SIGMAS = 6.0
 _PROFILES_TO_ALARM = 3
-_PROFILES_TO_RECOVER = 30
+PROFILES_TO_RECOVER = 30
 _ADVICE = {
     "clipped": "the signal is clipped; choose a wider input range, fewer shots or a lower voltage",
     "saturated": "the photon counter is saturated; attenuate the light or use the analog channel",
@@ -60,7 +60,7 @@ class SignalWatch:
             key = (channel_id, trouble)
             running, ended = (self._bad, self._good) if getattr(health, trouble) else (self._good, self._bad)
             running[key], ended[key] = running[key] + 1, 0
-            if self._good[key] >= _PROFILES_TO_RECOVER:
+            if self._good[key] >= PROFILES_TO_RECOVER:
                 self._raised.discard(key)
             if self._bad[key] >= _PROFILES_TO_ALARM and key not in self._raised:
                 self._raised.add(key)

@@ -9,7 +9,12 @@ from dataclasses import asdict, replace
 from kalidar.errors import InputError
 from kalidar.model.event import EventKind
 from kalidar.station.file.hardware_rules import laser_driver
-from kalidar.station.safety.laser_rules import cause_for_shutdown, exceeded_limit
+from kalidar.station.safety.laser_rules import (
+    asking_again,
+    cause_for_shutdown,
+    confirmed_status,
+    exceeded_limit,
+)
 from kalidar.station.state import LaserView, Switches
 from kalidar.station.workers.pulse_record import PulseRecord
 from kalidar.station.workers.triggering import stated_triggering, trigger_mismatch
@@ -117,11 +122,11 @@ class LaserWorker(Worker[PulsedLaser]):
     def _work(self, device: PulsedLaser) -> float:
         if self.has_to_switch_off:
             self._switch_off(device)
-        self._read(device)
-        self._count_pulses(device)
-        self._send_settings(device)
+        asking_again(self._read, device)
+        asking_again(self._count_pulses, device)
+        asking_again(self._send_settings, device)
         try:
-            moved = self._move_a_switch(device)
+            moved = asking_again(self._move_a_switch, device)
         except Refused as error:
             self._context.shut_down(self.name, f"the laser refused: {error}")
             return 0.0
@@ -157,7 +162,7 @@ class LaserWorker(Worker[PulsedLaser]):
         self._status = self.beam_since_s = None
 
     def _after_failure(self, device: PulsedLaser, cause: str) -> None:
-        self._context.shut_down(self.name, f"lost the link to the laser: {cause}")
+        self._context.laser_link_lost(self.name, f"lost the link to the laser: {cause}")
         try:
             device.stop_laser()  # it may still hear us; the stop is sent again when the link returns
         except Exception as error:
@@ -168,12 +173,13 @@ class LaserWorker(Worker[PulsedLaser]):
         state = device.laser_state()
         if before and state == before.state and time.monotonic() < self._status_due_s:
             return
-        status = device.laser_status()
+        status = confirmed_status(device, before)
         self._status, self._status_due_s = status, time.monotonic() + _STATUS_EVERY_S
         was_running = self._actual.lamp
         self._follow(status.state)
         if cause := cause_for_shutdown(status, before, was_running):
-            self._context.shut_down(self.name, cause)
+            is_idle = not (was_running or status.state.lamp_on)
+            (self._context.interlock_opened if is_idle else self._context.shut_down)(self.name, cause)
         if self._actual.beam and not self.has_to_switch_off:
             self.beam_since_s = self.beam_since_s or time.monotonic()
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from kalidar.model.profile import Profile
 from kalidar.model.setup import Setup, Site
-from kalidar.station.file.station_file import station_text
+from kalidar.station.file.station_file import text_for_sessions
 from kalidar.station.state import Activity
 from kalidar.station.workers.worker import DeviceT, StationContext, Worker
 
@@ -37,7 +37,7 @@ class MeasuringWorker(Worker[DeviceT]):
         setup = replace(setup, site=site or config.location, simulated=self._context.simulated)
         # Other changes, such as the shots or a voltage, are in the log and start no new file.
         if not (self._setup and self._setup.equals(replace(setup, station_file=self._setup.station_file))):
-            self._setup = replace(setup, station_file=station_text(config))
+            self._setup = replace(setup, station_file=text_for_sessions(config))
 
     def _deliver(self, profile: Profile) -> None:
         assert self._setup

@@ -174,7 +174,7 @@ class SeedWorker(Worker[Seed]):
             self._report(EventKind.INFO, "the seed was found emitting")
         if new := [problem for problem in status.problems if not before or problem not in before.problems]:
             if any("interlock" in problem for problem in new):
-                self._context.shut_down(self.name, ", ".join(new))
+                self._context.interlock_opened(self.name, ", ".join(new))
             else:
                 self._report(EventKind.ALARM, ", ".join(new))
         return status

@@ -71,7 +71,7 @@ class TriggerWorker(Worker[TriggerGenerator]):
 
     def _after_failure(self, device: TriggerGenerator, cause: str) -> None:
         if self._laser.is_active:
-            self._context.shut_down(self.name, f"lost the link to the trigger generator: {cause}")
+            self._context.laser_link_lost(self.name, f"lost the link to the trigger generator: {cause}")
 
     def _wanted(self) -> TriggerOutputs:
         """The Q-switch comes last, once the laser itself is ready to emit."""

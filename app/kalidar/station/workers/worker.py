@@ -1,6 +1,7 @@
 """The thread that owns one device: it connects, works, and reconnects after a fault."""
 
 import logging
+import math
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -20,6 +21,8 @@ DeviceT = TypeVar("DeviceT", bound=Device)
 _FIRST_RETRY_S = 0.25
 _STABLE_S = 10.0  # a link that has held this long starts its back-off afresh
 _AFTER_REFUSAL_S = 1.0
+_LONGEST_TURN_S = 2.0
+_LONGEST_USUAL_TIMEOUT_S, _MOST_TIMEOUTS_IN_A_STOP = 5.0, 8
 _log = logging.getLogger(__name__)
 
 
@@ -29,7 +32,10 @@ class StationContext:
 
     config: StationConfig  # as now requested; replaced whole
     on_event: Callable[[Event], None]
-    shut_down: Callable[[str, str], None]  # source and cause
+    # These take a source and a cause, and are `safety.shutdown`'s in a running station.
+    shut_down: Callable[[str, str], None] = lambda *_: None
+    interlock_opened: Callable[[str, str], None] = lambda *_: None  # on a device that was not emitting
+    laser_link_lost: Callable[[str, str], None] = lambda *_: None
     simulated: bool = False
     speed: float = 1.0  # how much faster than the clock emulated devices run
 
@@ -50,7 +56,7 @@ class Worker(ABC, Generic[DeviceT]):
         self.device_state = DeviceState()
         self._context = context
         self._device: DeviceT | None = None
-        self._identity: Identity | None = None
+        self.identity: Identity | None = None
         self._wake = threading.Event()
         self._urgent = threading.Event()
         self._ending = False
@@ -59,11 +65,20 @@ class Worker(ABC, Generic[DeviceT]):
         self._retry_at_s = 0.0
         self._connected_at_s = 0.0
         self._refusal = ""
+        self._turned_at_s = math.inf
         self._thread = threading.Thread(target=self._run, name=f"station-{name}", daemon=True)
 
     @property
     def connected(self) -> bool:
         return self.device_state.link is Link.CONNECTED
+
+    def is_stuck(self, *, is_busy: bool = False) -> bool:
+        """Whether its thread has stood still for longer than waiting for the device can explain."""
+        still_s = time.monotonic() - self._turned_at_s
+        if self.connected and not (is_busy or self.has_to_switch_off or self._leaving):
+            return still_s > _LONGEST_TURN_S
+        timeout_s = self._context.config.devices[self.name].timeout or _LONGEST_USUAL_TIMEOUT_S
+        return self._thread.is_alive() and still_s > _MOST_TIMEOUTS_IN_A_STOP * max(timeout_s, 2.0)
 
     def start(self) -> None:
         self._thread.start()
@@ -131,9 +146,10 @@ class Worker(ABC, Generic[DeviceT]):
             wait_s = self._retry_at_s - time.monotonic()
             self._wake.wait(wait_s if wait_s > 0 else self._attempt(self._work))
             self._wake.clear()
-        self._leave()
+        self.leave()
 
     def _attempt(self, action: Callable[[DeviceT], float | None]) -> float:
+        self._turned_at_s = time.monotonic()
         try:
             return action(self._device or self._connect()) or 0.0
         except Interrupted:
@@ -156,13 +172,13 @@ class Worker(ABC, Generic[DeviceT]):
     def _open(self) -> tuple[DeviceT, str]:
         """The device, and where it is."""
         table = self._context.config.devices[self.name]
-        device = connect(table, self._identity, self._gives_way, to_switch_off=self._may_be_on)
+        device = connect(table, self.identity, self._gives_way, to_switch_off=self._may_be_on)
         return cast(DeviceT, device), table.port
 
     def _connect(self) -> DeviceT:
         device, place = self._open()
         try:
-            self._identity = device.identity
+            self.identity = device.identity
             self._prepare(device)
         except BaseException:
             device.close()
@@ -173,6 +189,7 @@ class Worker(ABC, Generic[DeviceT]):
         return device
 
     def _gives_way(self) -> bool:
+        self._turned_at_s = time.monotonic()  # a wait for a reply asks many times a second
         return self._urgent.is_set() and not self._leaving
 
     def _lose(self, cause: str) -> None:
@@ -192,7 +209,8 @@ class Worker(ABC, Generic[DeviceT]):
         self._retry_at_s = time.monotonic() + self._retry_s
         self._urgent.clear()  # a shutdown that this very fault caused is no reason to skip the back-off
 
-    def _leave(self) -> None:
+    def leave(self) -> None:
+        """The thread's last act. Where the thread never ran, it can be called from outside, and again."""
         self._leaving = True
         for _ in range(2):  # the second on a new connection
             if self.has_to_switch_off:
@@ -202,5 +220,6 @@ class Worker(ABC, Generic[DeviceT]):
         if self._device:
             self._before_closing(self._device)
             self._device.close()
+        self._device = None
         self._forget()
         self.device_state = DeviceState(Link.CLOSED)
