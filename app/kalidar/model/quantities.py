@@ -26,6 +26,7 @@ _DIAGNOSTIC = {
     "innovation": Quantity("Normalised innovation", "1", "σ"),
     "snr_q": Quantity("Signal-to-noise parameter Q", "1"),
     "variance_ratio": Quantity("Variance ratio K11", "1"),
+    "overlap": Quantity("Overlap", "1"),
     "modulation_depth": Quantity("Modulation depth", "1"),
     "correlation_time": Quantity("Correlation time", "s", "s"),
 }

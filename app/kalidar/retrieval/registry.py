@@ -8,6 +8,7 @@ from typing import Any
 from kalidar.errors import InputError
 from kalidar.retrieval.base import Retrieval
 from kalidar.retrieval.inputs import COUNTS, DIAL_PAIR, ELASTIC, Inputs
+from kalidar.retrieval.paired.inputs import RAMAN_PAIR
 
 # numba and scipy have circular imports, which fail when two threads run them at once.
 _IMPORTING = threading.RLock()
@@ -31,6 +32,7 @@ class Method:
 
 DEFAULT_METHOD = "adaptive"
 
+_OPTICAL = ("backscatter", "extinction", "lidar_ratio")
 METHODS = {
     "adaptive": Method("adaptive.method:Adaptive", ELASTIC, "Backscatter from a filter that tunes itself"),
     "fernald": Method("classical.fernald:Fernald", ELASTIC, "Particles and molecules, on a fixed average"),
@@ -52,6 +54,12 @@ METHODS = {
     ),
     "dial-classical": Method(
         "dial.classical:DialClassical", DIAL_PAIR, "Temperature from the log-ratio slope", ("temperature",)
+    ),
+    "raman": Method(
+        "raman.method:Raman", RAMAN_PAIR, "Extinction, backscatter and lidar ratio, measured", _OPTICAL
+    ),
+    "raman-classical": Method(
+        "raman.classical:RamanClassical", RAMAN_PAIR, "The same from the Raman return's slope", _OPTICAL
     ),
 }
 

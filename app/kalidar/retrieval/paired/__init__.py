@@ -1,0 +1,1 @@
+"""What the methods that divide one channel by another share: Raman, depolarisation and water vapour."""

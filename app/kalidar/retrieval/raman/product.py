@@ -1,0 +1,69 @@
+"""From a Raman solution to a product, with the flags that it has earned."""
+
+import numpy as np
+
+from kalidar.model.arrays import Floats, Mask
+from kalidar.model.estimate import Estimate
+from kalidar.model.flags import Flag
+from kalidar.retrieval.paired.returns import Returns
+from kalidar.retrieval.paired.windows import window_sums
+from kalidar.retrieval.raman.joint import Solution
+from kalidar.retrieval.raman.path import RAMAN, RamanPath
+from kalidar.retrieval.raman.reference import Reference
+from kalidar.retrieval.raman.stretch import Stretch, is_dense
+
+QUANTITIES = ("backscatter", "extinction", "lidar_ratio")
+_CIRRUS = 5e-7  # 1/(m sr)
+_WEAK_CALIBRATION, _STALE_S = 0.1, 3600.0
+_NOISY = 0.5  # of the whole backscatter
+_MISFIT_OVER_M, _MISFIT_SIGMAS = 500.0, 6.0
+
+
+def joint_estimate(path: RamanPath, returns: Returns, solution: Solution, since_clean_s: float) -> Estimate:
+    systematic = np.sqrt((solution.shifts**2).sum(axis=0))
+    reference = solution.reference
+    flags = np.zeros(len(path.range_m), np.uint16)
+    weak = not reference.is_even if reference else since_clean_s > _STALE_S
+    if weak or solution.calibration.error > _WEAK_CALIBRATION:
+        flags |= Flag.WEAK_REFERENCE.bit
+    if not reference:
+        flags |= Flag.FORWARD.bit
+    flags[solution.unsettled | _misfit(path, solution.residual[RAMAN])] |= Flag.DIVERGED.bit
+    parts = np.array([solution.value, solution.error, systematic])
+    return raman_estimate(path, returns, solution.stretch, reference, parts, flags, overlap=solution.overlap)
+
+
+def raman_estimate(
+    path: RamanPath,
+    returns: Returns,
+    stretch: Stretch,
+    reference: Reference | None,
+    parts: Floats,
+    flags: np.ndarray,
+    **diagnostics: Floats,
+) -> Estimate:
+    """`parts` is (value, error, systematic; quantity; cell)."""
+    parts = np.where(returns.present, parts, np.nan)
+    backscatter, error = parts[0, 0], np.hypot(parts[1, 0], parts[2, 0])
+    cirrus = (path.iciness > 0.5) & (backscatter > np.maximum(_CIRRUS, 3 * error))
+    flags = flags * np.isfinite(backscatter) | stretch.flags(returns, is_dense(path, backscatter) | cirrus)
+    flags[error > _NOISY * (np.maximum(backscatter, 0.0) + path.molecular_backscatter)] |= Flag.LOW_SNR.bit
+    per_cell = {
+        name + suffix: parts[part, row]
+        for row, name in enumerate(QUANTITIES)
+        for part, suffix in enumerate(("", "_error", "_systematic"))
+    }
+    estimate = path.cells.estimate(per_cell | diagnostics, flags)
+    if reference:
+        bottom_m, top_m = path.range_m[[reference.cells.start, reference.cells.stop - 1]]
+        estimate.per_profile |= {"reference_bottom": float(bottom_m), "reference_top": float(top_m)}
+    if stretch.full > stretch.first:
+        estimate.notice = "the Raman return climbs with range, so the overlap is incomplete; that part is flagged"
+    return estimate
+
+
+def _misfit(path: RamanPath, residual: Floats) -> Mask:
+    """Where no lidar ratio lets the backscatter explain the Raman return."""
+    half = path.cells.spanning(_MISFIT_OVER_M) // 2
+    total, count = window_sums(np.array([residual, np.isfinite(residual)]), half, half)
+    return np.abs(total) > _MISFIT_SIGMAS * np.sqrt(count)

@@ -1,0 +1,104 @@
+"""The clean air in which the ratio of the elastic to the Raman return is calibrated.
+
+That ratio hardly feels the particles below, so the cleanest air is where it is lowest.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from kalidar.model.arrays import Floats
+from kalidar.model.flags import Flag
+from kalidar.retrieval.paired.returns import Returns
+from kalidar.retrieval.paired.windows import in_blocks, random_error
+from kalidar.retrieval.raman.path import ELASTIC, RAMAN, RamanPath
+from kalidar.retrieval.raman.stretch import Stretch
+
+NO_REFERENCE = (
+    "the Raman return does not reach clean air, so it cannot be calibrated: cloud, haze or too little signal"
+)
+_BLOCK_M = 250.0
+_WINDOW_BLOCKS = (6, 12, 20)
+_PARTS = 6
+_LOWEST_M = 2000.0
+_NOISIEST_FOUND, _NOISIEST_GIVEN = 0.1, 0.3
+_WORST_MISFIT, _WORST_MISFIT_GIVEN, _SHAPE_TOLERANCE = 2.5, 5.0, 0.01
+# Backscatter at 532 nm, in 1/(m sr), of the particles that may hide in air that looks clean.
+_UNSEEN_ALOFT, _UNSEEN_AT_GROUND, _UNSEEN_HEIGHT_M = 1.2e-8, 4e-7, 1500.0
+
+
+@dataclass(frozen=True)
+class Reference:
+    cells: slice
+    log_ratio: float  # ln(elastic / Raman)
+    error: float
+    unseen: float  # one sigma of the particles' share of the backscatter
+    is_even: bool  # as clean air is
+
+
+def find_reference(path: RamanPath, returns: Returns, stretch: Stretch) -> Reference | None:
+    """In the operator's window if there is one. None where the light does not suffice."""
+    if path.reference:
+        return measure_reference(path, returns, stretch, path.reference)
+    size = path.cells.spanning(_BLOCK_M)
+    first = -(-max(stretch.first, int(np.searchsorted(path.range_m, _LOWEST_M))) // size)
+    blocks = in_blocks(returns, size)
+    rows = np.where(blocks.flags & Flag.SATURATED.bit, np.nan, _rows(blocks))[..., first : stretch.stop // size]
+    best, window = math.inf, None
+    for length in (length for length in _WINDOW_BLOCKS if length <= rows.shape[-1]):
+        log_ratio, error, bias, misfit = _judge(sliding_window_view(rows, length, axis=-1))
+        starts = size * (first + np.arange(len(error)))
+        limit = log_ratio + 3 * np.hypot(error, bias) + _unseen(path, starts + size * length // 2, False)
+        limit[~((error < _NOISIEST_FOUND) & (misfit < _WORST_MISFIT) & np.isfinite(limit))] = math.inf
+        if limit.min() < best:
+            best, start = limit.min(), int(starts[limit.argmin()])
+            window = slice(start, start + size * length)
+    return window and measure_reference(path, returns, stretch, window)
+
+
+def measure_reference(path: RamanPath, returns: Returns, stretch: Stretch, window: slice) -> Reference | None:
+    window = slice(max(window.start, stretch.first), min(window.stop, stretch.stop))
+    present = window.start + np.flatnonzero(returns.present[window])
+    if len(present) < 2:
+        return None
+    parts = np.array_split(present, min(_PARTS, len(present)))
+    rows = _rows(returns)
+    means = np.stack([rows[..., part].mean(axis=-1) for part in parts], axis=-1)
+    means[1] /= [len(part) for part in parts]
+    log_ratio, error, _, misfit = (float(each) for each in _judge(means))
+    if not (error < _NOISIEST_GIVEN and math.isfinite(log_ratio)):
+        return None
+    unseen = float(_unseen(path, np.array(present[len(present) // 2]), path.reference is not None))
+    if path.reference is None:  # the search could not tell apart windows that differ by less than their noise
+        unseen = math.hypot(unseen, error)
+    return Reference(window, log_ratio, error, unseen, misfit < _WORST_MISFIT_GIVEN)
+
+
+def _unseen(path: RamanPath, cells: np.ndarray, vouched_for: bool) -> Floats:
+    low = 0.0 if vouched_for else _UNSEEN_AT_GROUND * np.exp(-np.abs(path.height_m[cells]) / _UNSEEN_HEIGHT_M)
+    unseen: Floats = (_UNSEEN_ALOFT + low) * (532 / path.wavelength_nm) / path.molecular_backscatter[cells]
+    return unseen
+
+
+def _rows(returns: Returns) -> Floats:
+    """(value, noise variance, background's shift, systematic shift; channel; cell)."""
+    noise = random_error(returns) ** 2 - returns.background**2
+    return np.array([returns.value, noise, returns.background, np.sqrt((returns.shifts**2).sum(axis=0))])
+
+
+def _judge(windows: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """The log ratio, its random and systematic error, and the reduced chi-square of a window's parts.
+
+    The parts lie along the last axis.
+    """
+    value, noise, parts = windows[0], windows[1], windows.shape[-1]
+    level, mean_noise, background, shift = windows.mean(axis=-1)
+    level = np.where(level > 0, level, np.nan)
+    ratio = level[ELASTIC] / level[RAMAN]
+    error = np.sqrt(((mean_noise / parts + background**2) / level**2).sum(axis=0))
+    each = ratio[..., None]
+    spread = noise[ELASTIC] + each**2 * (noise[RAMAN] + (_SHAPE_TOLERANCE * value[RAMAN]) ** 2)
+    misfit = ((value[ELASTIC] - each * value[RAMAN]) ** 2 / spread).sum(axis=-1) / (parts - 1)
+    return np.log(ratio), error, np.sqrt(((shift / level) ** 2).sum(axis=0)), misfit

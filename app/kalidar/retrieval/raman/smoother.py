@@ -1,0 +1,189 @@
+"""A linear Kalman filter and smoother along range, for four states and three measurements in each cell.
+
+    x[0] ~ N(start, diag(first))
+    x[i + 1] = F[i] x[i] + forcing[i] + w      w ~ N(0, diag(Q[i]))
+    y[i, j] = H[i, j] x[i] + e                 e ~ N(0, R[i, j]); infinite R means no measurement
+
+The gains do not depend on the data. So they are computed once, and then serve for the data and for the
+pattern of each systematic error. The backward pass is Bierman's (1977) form of the Rauch-Tung-Striebel
+smoother, which inverts no matrix.
+"""
+
+import numpy as np
+
+from kalidar.compiled import compiled
+from kalidar.model.arrays import Floats
+
+STATES, MEASUREMENTS = 4, 3
+
+
+class Smoother:
+    """Shapes: F (cells, 4, 4), Q (cells, 4), H (cells, 3, 4), R (cells, 3), first (4,)."""
+
+    def __init__(
+        self, transition: Floats, process: Floats, observation: Floats, noise: Floats, first: Floats
+    ) -> None:
+        self._model = (transition, observation, *_gains(transition, process, observation, noise, first))
+
+    def mean(self, measured: Floats, forcing: Floats, start: Floats) -> Floats:
+        """The smoothed states, (cells, 4)."""
+        return _smoothed_mean(*self._model, measured, forcing, start)
+
+    def covariance(self) -> Floats:
+        """Of the smoothed states, (cells, 4, 4)."""
+        return _smoothed_covariance(*self._model)
+
+
+@compiled
+def _gains(
+    transition: Floats, process: Floats, observation: Floats, noise: Floats, first: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Each cell's predicted covariance, and each measurement's gain K and precision 1 / s.
+
+    s = h P h' + R,    K = P h' / s,    P <- P - K s K'      for each measurement in turn
+    P <- F P F' + Q                                          on to the next cell
+    """
+    cells = len(noise)
+    predicted = np.empty((cells, STATES, STATES))
+    gain, precision = np.zeros((cells, MEASUREMENTS, STATES)), np.zeros((cells, MEASUREMENTS))
+    covariance, work, spread = np.diag(first), np.empty((STATES, STATES)), np.empty(STATES)
+    for cell in range(cells):
+        for row in range(STATES):
+            for column in range(STATES):
+                predicted[cell, row, column] = covariance[row, column]
+        for each in range(MEASUREMENTS):
+            variance = noise[cell, each]
+            if variance == np.inf:
+                continue
+            for row in range(STATES):
+                total = 0.0
+                for column in range(STATES):
+                    total += covariance[row, column] * observation[cell, each, column]
+                spread[row] = total
+                variance += observation[cell, each, row] * total
+            precision[cell, each] = weight = 1 / variance
+            for row in range(STATES):
+                gain[cell, each, row] = spread[row] * weight
+                for column in range(STATES):
+                    covariance[row, column] -= spread[row] * spread[column] * weight
+        for row in range(STATES):
+            for column in range(STATES):
+                total = 0.0
+                for inner in range(STATES):
+                    total += transition[cell, row, inner] * covariance[inner, column]
+                work[row, column] = total
+        for row in range(STATES):
+            for column in range(row + 1):
+                total = 0.0
+                for inner in range(STATES):
+                    total += work[row, inner] * transition[cell, column, inner]
+                covariance[row, column] = covariance[column, row] = total
+            covariance[row, row] += process[cell, row]
+    return predicted, gain, precision
+
+
+@compiled
+def _smoothed_mean(
+    transition: Floats,
+    observation: Floats,
+    predicted: Floats,
+    gain: Floats,
+    precision: Floats,
+    measured: Floats,
+    forcing: Floats,
+    start: Floats,
+) -> Floats:
+    """Outward the filter, and inward the adjoint l, which is 0 beyond the last cell.
+
+    nu = y - h x,    x <- x + K nu,    x <- F x + forcing
+    l <- F' l,       l <- l + h' (nu / s - K' l),    smoothed x = predicted x + predicted P l
+    """
+    cells = len(measured)
+    smoothed, innovation = np.empty((cells, STATES)), np.zeros((cells, MEASUREMENTS))
+    state, work = start.copy(), np.empty(STATES)
+    for cell in range(cells):
+        for row in range(STATES):
+            smoothed[cell, row] = state[row]
+        for each in range(MEASUREMENTS):
+            if precision[cell, each] == 0:
+                continue
+            surprise = measured[cell, each]
+            for row in range(STATES):
+                surprise -= observation[cell, each, row] * state[row]
+            innovation[cell, each] = surprise
+            for row in range(STATES):
+                state[row] += gain[cell, each, row] * surprise
+        for row in range(STATES):
+            total = forcing[cell, row]
+            for column in range(STATES):
+                total += transition[cell, row, column] * state[column]
+            work[row] = total
+        for row in range(STATES):
+            state[row] = work[row]
+
+    adjoint = np.zeros(STATES)
+    for cell in range(cells - 1, -1, -1):
+        for row in range(STATES):
+            total = 0.0
+            for column in range(STATES):
+                total += transition[cell, column, row] * adjoint[column]
+            work[row] = total
+        for each in range(MEASUREMENTS - 1, -1, -1):
+            pull = innovation[cell, each] * precision[cell, each]
+            for row in range(STATES):
+                pull -= gain[cell, each, row] * work[row]
+            for row in range(STATES):
+                work[row] += observation[cell, each, row] * pull
+        for row in range(STATES):
+            adjoint[row] = work[row]
+            for column in range(STATES):
+                smoothed[cell, row] += predicted[cell, row, column] * work[column]
+    return smoothed
+
+
+@compiled
+def _smoothed_covariance(
+    transition: Floats, observation: Floats, predicted: Floats, gain: Floats, precision: Floats
+) -> Floats:
+    """Inward, with the adjoint's covariance L, which is 0 beyond the last cell.
+
+    L <- F' L F,    L <- (I - K h)' L (I - K h) + h' h / s,    smoothed P = P - P L P
+    """
+    cells = len(precision)
+    smoothed = np.empty((cells, STATES, STATES))
+    adjoint, work, spread = np.zeros((STATES, STATES)), np.empty((STATES, STATES)), np.empty(STATES)
+    for cell in range(cells - 1, -1, -1):
+        _sandwich(transition, cell, adjoint, work, adjoint)
+        for each in range(MEASUREMENTS - 1, -1, -1):
+            weight = precision[cell, each]
+            if weight == 0:
+                continue
+            for row in range(STATES):
+                total = 0.0
+                for column in range(STATES):
+                    total += adjoint[row, column] * gain[cell, each, column]
+                spread[row] = total
+                weight += gain[cell, each, row] * total
+            for row in range(STATES):
+                for column in range(STATES):
+                    left, right = observation[cell, each, row], observation[cell, each, column]
+                    adjoint[row, column] += weight * left * right - left * spread[column] - spread[row] * right
+        _sandwich(predicted, cell, adjoint, work, smoothed[cell])
+    return predicted - smoothed
+
+
+@compiled
+def _sandwich(outer: Floats, cell: int, inner: Floats, work: Floats, result: Floats) -> None:
+    """result = A' B A, for A = outer[cell] and a symmetric B = inner, which may be `result` itself."""
+    for row in range(STATES):
+        for column in range(STATES):
+            total = 0.0
+            for index in range(STATES):
+                total += inner[row, index] * outer[cell, index, column]
+            work[row, column] = total
+    for row in range(STATES):
+        for column in range(row + 1):
+            total = 0.0
+            for index in range(STATES):
+                total += outer[cell, index, row] * work[index, column]
+            result[row, column] = result[column, row] = total
