@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from kalidar.display.track import SIGNAL, Track, TrackId
 from kalidar.model.plan import Plan
+from kalidar.model.polarisation import polarisation_of
 from kalidar.model.quantities import MEASURED
 from kalidar.model.setup import Channel, Mode
 
@@ -34,7 +35,8 @@ class Layer:
 def channel_title(channel: Channel) -> str:
     wavelength = f"{channel.wavelength_nm:.4g} nm" if channel.wavelength_nm else None
     detector = {Mode.ANALOG: "analog", Mode.PHOTON_COUNTING: "counting"}.get(channel.mode)
-    about = ", ".join(filter(None, [wavelength, detector, channel.role and f"{channel.role}-line"]))
+    line = channel.role and f"{channel.role}-line"
+    about = ", ".join(filter(None, [wavelength, polarisation_of(channel), detector, line]))
     return f"{channel.id} ({about})" if about else channel.id
 
 

@@ -67,7 +67,7 @@ class Track(ABC):
         return next((name for name in (SIGNAL, *MEASURED) if name in self.variables), None)
 
     def quantity(self, variable: str) -> Quantity:
-        return _SIGNALS[self.channel.mode] if variable == SIGNAL else describe(variable)
+        return _SIGNALS[self.channel.mode] if variable == SIGNAL else describe(variable, self.variables)
 
     def gate_at(self, range_m: float) -> int:
         return int(np.argmin(np.abs(self.range_m - range_m)))

@@ -1,5 +1,6 @@
 """Every quantity that a product may hold: its stored SI unit, and the unit in which the field plots it."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
 
 
@@ -21,6 +22,9 @@ MEASURED = {
     "intensity": Quantity("Photon intensity", "count", "counts"),
     "mean": Quantity("Mean photon count", "count", "counts"),
     "lidar_ratio": Quantity("Lidar ratio", "sr", "sr"),
+    "relative_humidity": Quantity("Relative humidity", "1", "%", 100.0),
+    "volume_depolarisation": Quantity("Volume depolarisation ratio", "1"),
+    "particle_depolarisation": Quantity("Particle depolarisation ratio", "1"),
 }
 _DIAGNOSTIC = {
     "innovation": Quantity("Normalised innovation", "1", "σ"),
@@ -38,16 +42,24 @@ _PER_PROFILE = {
     "boundary_layer_height": Quantity("Boundary-layer height", "m", "km", 1e-3),
     "aerosol_optical_depth": Quantity("Aerosol optical depth", "1"),
     "optical_depth_top": Quantity("Top of the aerosol optical depth", "m", "km", 1e-3),
+    "gain_ratio": Quantity("Gain of the cross over the parallel channel", "1"),
+    "signal_ratio": Quantity("Cross over parallel signal", "1"),
     "energy_ratio": Quantity("On-line to off-line energy ratio", "1"),
 }
 _ALL = MEASURED | _DIAGNOSTIC | _PER_PROFILE
 _SUFFIXES = {"_error": "error (1σ)", "_systematic": "systematic error"}
+GRAMS_PER_KILOGRAM = 622.0  # of water vapour in dry air, at 1 mol/mol
+_OF_WATER = {"mixing_ratio": Quantity("Water-vapour mixing ratio", "mol mol-1", "g/kg", GRAMS_PER_KILOGRAM)}
 
 
-def describe(variable: str) -> Quantity:
-    """The quantity behind a variable's name. A name from a later release is shown as it is."""
+def describe(variable: str, among: Container[str] = ()) -> Quantity:
+    """The quantity behind a variable's name. A name from a later release is shown as it is.
+
+    `among` is the product's variables: a mixing ratio beside a humidity is that of water vapour.
+    """
+    known = _ALL | _OF_WATER if "relative_humidity" in among else _ALL
     for suffix, words in _SUFFIXES.items():
-        base = _ALL.get(variable.removesuffix(suffix))
+        base = known.get(variable.removesuffix(suffix))
         if base and variable.endswith(suffix):
             return replace(base, label=f"{base.label} {words}")
-    return _ALL.get(variable, Quantity(variable, "1"))
+    return known.get(variable, Quantity(variable, "1"))

@@ -8,7 +8,7 @@ from typing import Any
 from kalidar.errors import InputError
 from kalidar.retrieval.base import Retrieval
 from kalidar.retrieval.inputs import COUNTS, DIAL_PAIR, ELASTIC, Inputs
-from kalidar.retrieval.paired.inputs import RAMAN_PAIR
+from kalidar.retrieval.paired.inputs import POLARISED_PAIR, RAMAN_PAIR, VAPOUR_PAIR
 
 # numba and scipy have circular imports, which fail when two threads run them at once.
 _IMPORTING = threading.RLock()
@@ -60,6 +60,18 @@ METHODS = {
     ),
     "raman-classical": Method(
         "raman.classical:RamanClassical", RAMAN_PAIR, "The same from the Raman return's slope", _OPTICAL
+    ),
+    "depolarisation": Method(
+        "depolarisation.method:Depolarisation",
+        POLARISED_PAIR,
+        "Volume and particle depolarisation ratio",
+        ("volume_depolarisation", "particle_depolarisation"),
+    ),
+    "water-vapour": Method(
+        "water_vapour.method:WaterVapour",
+        VAPOUR_PAIR,
+        "Mixing ratio from the Raman line of water",
+        ("mixing_ratio", "relative_humidity"),
     ),
 }
 

@@ -72,6 +72,6 @@ POLARISED_PAIR = Inputs(
 )
 VAPOUR_PAIR = Inputs(
     "the Raman channels of water vapour and nitrogen, such as 408 and 387 nm",
-    (Role("Water vapour"), Role("Nitrogen")),
+    (Role("Water-vapour"), Role("Nitrogen")),
     _rank_vapour,
 )

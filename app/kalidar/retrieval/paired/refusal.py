@@ -13,15 +13,15 @@ _DAYLIGHT_HZ = 2e6  # a Raman channel counts a few kHz under the stars, and tens
 _MOSTLY = 0.5
 
 
-def refusal(gates: int, beam: Beam, signal: Signal, otherwise: str = "") -> Estimate:
+def refusal(gates: int, beam: Beam, signal: Signal, otherwise: str = "", needs_night: bool = True) -> Estimate:
     """No answer, blamed on the likeliest fault of this channel; failing that, on `otherwise`."""
     name = f"channel {beam.channel.id}"
     saturated = np.mean(signal.flags & Flag.SATURATED.bit > 0) > _MOSTLY
     if not signal.shots:
         return Estimate.unanswered(gates, Flag.NO_DATA, f"{name} gave no usable data")
-    if saturated or _counts_daylight(beam, signal):
+    if saturated or (needs_night and _counts_daylight(beam, signal)):
         reason = Flag.SATURATED if saturated else Flag.LOW_SNR
-        return Estimate.unanswered(gates, reason, f"daylight drowns the return in {name}; it needs a dark sky")
+        return Estimate.unanswered(gates, reason, f"daylight drowns the return in {name}")
     if otherwise:
         return Estimate.unanswered(gates, Flag.WEAK_REFERENCE, otherwise)
     causes = "daylight, fog or low cloud, or too few shots"

@@ -89,7 +89,9 @@ class Cells:
         return max(1, round(length_m / self.width_m))
 
     def mean(self, per_gate: Floats) -> Floats:
-        return self._mean(per_gate[self._inside])
+        """NaN beyond the last gate given."""
+        missing = max(self.gates - len(per_gate), 0)
+        return self._mean(np.append(per_gate, np.full(missing, np.nan))[self._inside])
 
     def gather(self, signals: tuple[Signal, ...], scales: tuple[Floats, Floats]) -> Returns:
         """Each channel's power is multiplied by its scale, gate by gate."""

@@ -22,7 +22,7 @@ NO_REFERENCE = (
 _BLOCK_M = 250.0
 _WINDOW_BLOCKS = (6, 12, 20)
 _PARTS = 6
-_LOWEST_M = 2000.0
+_LOWEST_BOTTOM_M, _LOWEST_TOP_M = 3000.0, 5000.0  # a deep mixed layer is as even as clean air
 _NOISIEST_FOUND, _NOISIEST_GIVEN = 0.1, 0.3
 _WORST_MISFIT, _WORST_MISFIT_GIVEN, _SHAPE_TOLERANCE = 2.5, 5.0, 0.01
 # Backscatter at 532 nm, in 1/(m sr), of the particles that may hide in air that looks clean.
@@ -43,7 +43,7 @@ def find_reference(path: RamanPath, returns: Returns, stretch: Stretch) -> Refer
     if path.reference:
         return measure_reference(path, returns, stretch, path.reference)
     size = path.cells.spanning(_BLOCK_M)
-    first = -(-max(stretch.first, int(np.searchsorted(path.range_m, _LOWEST_M))) // size)
+    first = -(-max(stretch.first, int(np.argmax(path.height_m >= _LOWEST_BOTTOM_M))) // size)
     blocks = in_blocks(returns, size)
     rows = np.where(blocks.flags & Flag.SATURATED.bit, np.nan, _rows(blocks))[..., first : stretch.stop // size]
     best, window = math.inf, None
@@ -51,7 +51,8 @@ def find_reference(path: RamanPath, returns: Returns, stretch: Stretch) -> Refer
         log_ratio, error, bias, misfit = _judge(sliding_window_view(rows, length, axis=-1))
         starts = size * (first + np.arange(len(error)))
         limit = log_ratio + 3 * np.hypot(error, bias) + _unseen(path, starts + size * length // 2, False)
-        limit[~((error < _NOISIEST_FOUND) & (misfit < _WORST_MISFIT) & np.isfinite(limit))] = math.inf
+        high = path.height_m[starts + size * length - 1] >= _LOWEST_TOP_M
+        limit[~(high & (error < _NOISIEST_FOUND) & (misfit < _WORST_MISFIT) & np.isfinite(limit))] = math.inf
         if limit.min() < best:
             best, start = limit.min(), int(starts[limit.argmin()])
             window = slice(start, start + size * length)

@@ -1,0 +1,1 @@
+"""The mixing ratio of water vapour, from its Raman return and that of nitrogen."""
