@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from kalidar.atmosphere.raman_lines import RamanLine, usual_origin
 from kalidar.model.arrays import Floats, Numbers
+from kalidar.model.polarisation import CROSS
 from kalidar.simulation.echo import RANGE_M, Echo
 from kalidar.simulation.sky import Sky
 from kalidar_instruments.emulation.emulator import Clock
@@ -21,6 +23,8 @@ _SKY_LIGHT = 4e-4  # of the usual peak
 _PHOTOELECTRON_MV_S = 4e-10  # the area of one pulse: a gain of 5e4 into 50 ohms
 _BASELINE_MV, _AMPLIFIER_NOISE_MV = 2.0, 0.08
 _DARK_COUNT_RATE_HZ = 100.0
+# Between two channels with the same input range. A station file that retrieves from them states these.
+_CROSS_GAIN_RATIO, _VAPOUR_CONSTANT = 10.0, 0.02
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class Feed:
     dead_time_s: float
     seed_nm: Callable[[], float]  # NaN while the laser is not seeded
     relative_voltage: Callable[[], float]
+    polarisation: str | None = None
 
 
 class Receiver:
@@ -53,7 +58,7 @@ class Receiver:
     ) -> None:
         self.sky, self.echo, self.feeds = sky, echo, feeds
         self.laser_output, self.clock, self.noise = laser_output, clock, noise
-        self.usual_peaks = {key: _usual_peak(echo, feed.wavelength_nm) for key, feed in feeds.items()}
+        self.usual_peaks = {key: _usual_peak(echo, feed) for key, feed in feeds.items()}
         for feed in feeds.values():  # tabulate the O2 line now: during a request it would look like silence
             echo.attenuated_backscatter(feed.wavelength_nm, 0.0, seeded=True)
 
@@ -61,11 +66,14 @@ class Receiver:
         return _Exposure(self)
 
 
-def _usual_peak(echo: Echo, wavelength_nm: float) -> float:
-    times_s = np.arange(8) * 250.0
-    return float(
-        np.mean([(echo.attenuated_backscatter(wavelength_nm, t) * _GEOMETRY).max() for t in times_s])
-    )
+def _usual_peak(echo: Echo, feed: Feed) -> float:
+    """A cross or a water-vapour channel goes by its partner's, so that their calibration is the same in any sky."""
+    wavelength_nm, share = feed.wavelength_nm, 1 / _CROSS_GAIN_RATIO if feed.polarisation == CROSS else 1.0
+    if (origin := usual_origin(wavelength_nm)) and origin[1] is not RamanLine.OXYGEN:
+        wavelength_nm = RamanLine.NITROGEN.excited_by(origin[0])
+        share = _VAPOUR_CONSTANT if origin[1] is RamanLine.WATER else 1.0
+    peaks = [(echo.attenuated_backscatter(wavelength_nm, t) * _GEOMETRY).max() for t in np.arange(8) * 250.0]
+    return share * float(np.mean(peaks))
 
 
 class _Moment:
@@ -130,6 +138,7 @@ class _Exposure:
         strength = (last.output.light - first.output.light) / flashes if flashes else 0.0
         seed_nm = (first.seeds_nm[key] + last.seeds_nm[key]) / 2
         seeded = not math.isnan(seed_nm)
-        wavelength_nm = seed_nm if seeded else receiver.feeds[key].wavelength_nm
-        echo = receiver.echo.attenuated_backscatter(wavelength_nm, self._time_s, seeded)
+        feed = receiver.feeds[key]
+        wavelength_nm = seed_nm if seeded else feed.wavelength_nm
+        echo = receiver.echo.attenuated_backscatter(wavelength_nm, self._time_s, seeded, feed.polarisation)
         return strength / receiver.usual_peaks[key] * _GEOMETRY * echo

@@ -16,6 +16,7 @@ from kalidar.model.arrays import Floats
 _REFERENCE_NM = 532.0
 _AEROSOL_RATIO_SR, _WATER_RATIO_SR, _ICE_RATIO_SR = 50.0, 18.0, 25.0
 _HAZE_ANGSTROM, _DUST_ANGSTROM = 1.2, 0.2
+_HAZE_DEPOLARISATION, _DUST_DEPOLARISATION, _WATER_DEPOLARISATION, _ICE_DEPOLARISATION = 0.03, 0.3, 0.02, 0.4
 _LATTICE = 251  # a prime, so that patterns of different scales do not repeat together
 _Value = TypeVar("_Value", float, Floats)
 
@@ -36,9 +37,23 @@ class Particles:
         clouds = _WATER_RATIO_SR * self.water + _ICE_RATIO_SR * self.ice
         return _AEROSOL_RATIO_SR * self._aerosol(wavelength_nm) + clouds
 
+    def cross_backscatter(self, wavelength_nm: float) -> Floats:
+        """The part of the backscatter that is polarised across the laser's plane."""
+        crossed = Particles(
+            self.haze * cross_share(_HAZE_DEPOLARISATION),
+            self.dust * cross_share(_DUST_DEPOLARISATION),
+            self.water * cross_share(_WATER_DEPOLARISATION),
+            self.ice * cross_share(_ICE_DEPOLARISATION),
+        )
+        return crossed.backscatter(wavelength_nm)
+
     def _aerosol(self, wavelength_nm: float) -> Floats:
         blueness = _REFERENCE_NM / wavelength_nm
         return self.haze * blueness**_HAZE_ANGSTROM + self.dust * blueness**_DUST_ANGSTROM
+
+
+def cross_share(depolarisation: float) -> float:
+    return depolarisation / (1 + depolarisation)
 
 
 class Sky:

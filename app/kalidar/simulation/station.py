@@ -85,7 +85,7 @@ class VirtualStation:
     def truth(self, variable: str, wavelength_nm: float, range_m: Floats, time_s: float) -> Floats | None:
         """What the sky held at a profile's UTC stamp, in SI units. Any thread may ask.
 
-        It knows the particles' `backscatter` and `extinction`, `temperature`, and O2's `number_density`.
+        It knows the particles' optics, `temperature`, O2's `number_density` and water's `mixing_ratio`.
         """
         if not math.isfinite(time_s):
             return None
@@ -170,6 +170,7 @@ class VirtualStation:
             peak_mv=_FILL * (table.input_range_mv or _USUAL_RANGE_MV),
             peak_count_rate_hz=_FILL * 1e6 * config.limits.count_rate_mhz,
             dead_time_s=float(channel.corrections.get("dead_time", 0.0)),
+            polarisation=channel.polarization,
             seed_nm=self._seeds.get(channel.role, lambda: steady_nm),
             relative_voltage=lambda: supply.voltage_v(output) / table.voltage if table.voltage else 1.0,
         )

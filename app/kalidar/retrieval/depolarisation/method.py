@@ -24,7 +24,9 @@ from kalidar.retrieval.paired.windows import along_range
 
 _PARALLEL, _CROSS = 0, 1
 _NOT_CALIBRATED = "the gain ratio is not known: set plus45 and minus45 from a ±45° calibration, or gain_ratio"
-_AIR_DISAGREES = "clean air does not show molecular_depolarisation: check it, the gain ratio and the cross-talk"
+_AIR_DISAGREES = (
+    "clean air does not show molecular_depolarisation: check it, the gain ratio and the cross-talk"
+)
 _MOLECULAR_UNCERTAINTY = 0.002
 _LEAST_SCATTERING_UNCERTAINTY = 0.03
 _NOISY, _MEANINGLESS = 0.1, 0.5  # errors of a ratio
@@ -62,7 +64,9 @@ class Depolarisation(Retrieval[DepolarisationSettings]):
         if math.isnan(self._gain_ratio):
             estimate = Estimate.unanswered(cells.gates, Flag.WEAK_REFERENCE, _NOT_CALIBRATED)
         else:
-            estimate = self._answer(returns, ratio, self._fernald and self._fernald.step(self._total(*signals)))
+            estimate = self._answer(
+                returns, ratio, self._fernald and self._fernald.step(self._total(*signals))
+            )
         # Of this profile alone, so that it follows the calibrator at once.
         signal_ratio = ratio_of_sums(own, _CROSS, self._within(*settings.calibration_range))
         estimate.per_profile |= dict(zip(("signal_ratio", "signal_ratio_error"), signal_ratio, strict=True))
@@ -106,7 +110,9 @@ class Depolarisation(Retrieval[DepolarisationSettings]):
         offset = max(stated, excess)
         volume, slope = self._optics.volume_ratio(ratio.value / gain)
         error = np.abs(slope) * ratio.error / gain
-        systematic = np.hypot(slope * np.hypot(ratio.systematic, gain_uncertainty * ratio.value) / gain, offset)
+        systematic = np.hypot(
+            slope * np.hypot(ratio.systematic, gain_uncertainty * ratio.value) / gain, offset
+        )
         particle = self._particles(volume, error, systematic, elastic)
         noisy = np.isnan(volume) | (error > _NOISY) | (np.hypot(particle[1], particle[2]) > _NOISY)
         flags = flags | (noisy & (np.isfinite(volume) | (flags == 0))) * Flag.LOW_SNR.bit
@@ -115,26 +121,39 @@ class Depolarisation(Retrieval[DepolarisationSettings]):
             for kind in ("volume", "particle")
             for part in ("", "_error", "_systematic")
         )
-        estimate = self._cells.estimate(dict(zip(names, [volume, error, systematic, *particle], strict=True)), flags)
+        estimate = self._cells.estimate(
+            dict(zip(names, [volume, error, systematic, *particle], strict=True)), flags
+        )
         estimate.per_profile["gain_ratio"], estimate.notice = gain, notice
         return estimate
 
-    def _particles(self, volume: Floats, error: Floats, systematic: Floats, elastic: Estimate | None) -> Floats:
+    def _particles(
+        self, volume: Floats, error: Floats, systematic: Floats, elastic: Estimate | None
+    ) -> Floats:
         """Value, error and systematic error. NaN where no particles are seen."""
         if not (elastic and elastic.has_answer):
             return np.full((3, len(volume)), np.nan)
         air = self.beam.molecular_backscatter[: len(elastic.flags)]
         excess, excess_error, excess_systematic = (
-            self._cells.mean(elastic.per_gate[f"backscatter{part}"] / air) for part in ("", "_error", "_systematic")
+            self._cells.mean(elastic.per_gate[f"backscatter{part}"] / air)
+            for part in ("", "_error", "_systematic")
         )
         excess_systematic = np.maximum(excess_systematic, _LEAST_SCATTERING_UNCERTAINTY * (1 + excess))
         seen = (excess > 2 * excess_error) & (excess > excess_systematic)
         particle, by_volume, by_scattering, by_molecular = particle_ratio(
             volume, np.where(seen, 1 + excess, np.nan), self.settings.molecular_depolarisation
         )
-        causes = [by_volume * systematic, by_scattering * excess_systematic, by_molecular * _MOLECULAR_UNCERTAINTY]
+        causes = [
+            by_volume * systematic,
+            by_scattering * excess_systematic,
+            by_molecular * _MOLECULAR_UNCERTAINTY,
+        ]
         parts = np.array(
-            [particle, np.hypot(by_volume * error, by_scattering * excess_error), np.linalg.norm(causes, axis=0)]
+            [
+                particle,
+                np.hypot(by_volume * error, by_scattering * excess_error),
+                np.linalg.norm(causes, axis=0),
+            ]
         )
         return np.where(np.hypot(parts[1], parts[2]) < _MEANINGLESS, parts, np.nan)
 

@@ -32,7 +32,9 @@ class Optics:
         return -scale * self.h_cross, scale * self.h_parallel / gain_ratio
 
 
-def particle_ratio(volume: Floats, scattering: Floats, molecular: float) -> tuple[Floats, Floats, Floats, Floats]:
+def particle_ratio(
+    volume: Floats, scattering: Floats, molecular: float
+) -> tuple[Floats, Floats, Floats, Floats]:
     """The particles' ratio, and its derivatives by the three arguments. `scattering` is 1 + b / bm."""
     divisor = (1 + molecular) * scattering - (1 + volume)
     particle = ((1 + molecular) * volume * scattering - (1 + volume) * molecular) / divisor

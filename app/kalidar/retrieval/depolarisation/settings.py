@@ -24,7 +24,9 @@ class DepolarisationSettings(FernaldSettings):
     molecular_depolarisation: float = setting(
         0.004, "Of clean air: about 0.004 behind a narrow filter, 0.014 behind a wide one", gt=0, le=0.03
     )
-    gain_uncertainty: float = setting(0.05, "Relative uncertainty of the gain ratio", ge=0, le=1, advanced=True)
+    gain_uncertainty: float = setting(
+        0.05, "Relative uncertainty of the gain ratio", ge=0, le=1, advanced=True
+    )
     cross_talk_uncertainty: float = setting(
         0.003, "Uncertainty of the volume ratio that the optics leave", ge=0, le=1, advanced=True
     )
@@ -37,7 +39,9 @@ class DepolarisationSettings(FernaldSettings):
     @pydantic.model_validator(mode="after")
     def _check_calibration(self) -> Self:
         if (self.plus45 is None) != (self.minus45 is None):
-            raise ValueError("give both plus45 and minus45: one alone errs by 7 % for each degree of misalignment")
+            raise ValueError(
+                "give both plus45 and minus45: one alone errs by 7 % for each degree of misalignment"
+            )
         if self.plus45 and self.gain_ratio:
             raise ValueError("give either plus45 and minus45, or gain_ratio")
         return self

@@ -31,7 +31,12 @@ def _rank_raman(elastic: Channel, raman: Channel) -> Rank | None:
         return None
     # Raman scattering is five times as strong at 355 nm as at 532 nm.
     analog = _analog_count(elastic, raman)
-    return _LINES_OF_AIR.index(line), polarisation_of(elastic) == PARALLEL, analog, round(elastic.wavelength_nm)
+    return (
+        _LINES_OF_AIR.index(line),
+        polarisation_of(elastic) == PARALLEL,
+        analog,
+        round(elastic.wavelength_nm),
+    )
 
 
 def _is_laser(wavelength_nm: float) -> bool:

@@ -13,7 +13,9 @@ _DAYLIGHT_HZ = 2e6  # a Raman channel counts a few kHz under the stars, and tens
 _MOSTLY = 0.5
 
 
-def refusal(gates: int, beam: Beam, signal: Signal, otherwise: str = "", needs_night: bool = True) -> Estimate:
+def refusal(
+    gates: int, beam: Beam, signal: Signal, otherwise: str = "", needs_night: bool = True
+) -> Estimate:
     """No answer, blamed on the likeliest fault of this channel; failing that, on `otherwise`."""
     name = f"channel {beam.channel.id}"
     saturated = np.mean(signal.flags & Flag.SATURATED.bit > 0) > _MOSTLY

@@ -127,7 +127,11 @@ class Cells:
         ]
 
     def _mean(self, inside: Floats) -> Floats:
-        return inside if self._size == 1 else inside.reshape(-1, self._size) @ np.full(self._size, 1 / self._size)
+        return (
+            inside
+            if self._size == 1
+            else inside.reshape(-1, self._size) @ np.full(self._size, 1 / self._size)
+        )
 
 
 class LatestProfiles(Stateful):

@@ -86,7 +86,9 @@ class RamanClassical(Retrieval[ClassicalSettings]):
 
         noise = random_error(mean)
         error = np.hypot(noise[ELASTIC] / raman / math.exp(reference.log_ratio), ratio * noise[RAMAN] / raman)
-        in_reference = np.nanmean(mean.shifts[..., window], axis=-1) / np.nanmean(mean.value[:, window], axis=-1)
+        in_reference = np.nanmean(mean.shifts[..., window], axis=-1) / np.nanmean(
+            mean.value[:, window], axis=-1
+        )
         relative = mean.shifts / np.maximum(mean.value, noise) - in_reference[..., None]
         shares = [
             np.sqrt(((relative[:, ELASTIC] - relative[:, RAMAN]) ** 2).sum(axis=0)),

@@ -1,17 +1,9 @@
 """One profile's backscatter and lidar ratio, from both returns at once.
 
-The state of a cell of width D, whose particles have the optical depth t = S bm (exp(v) - 1) D:
-
-    v   ln(1 + b / bm)                          a random walk, the wilder the more particles there are
-    u   S = exp(prior + prior's error * u)      Gauss-Markov, with variance 1
-    d   ln(Raman return) at the near edge       d' = d - (1 + k) t
-    c   ln(elastic / Raman) - v there           c' = c - (1 - k) t
-
-    elastic = exp(d + c + v - t)      Raman = exp(d - (1 + k) t / 2)      v = 0 in the reference
-
-So the ratio of the returns gives the fine structure, and the Raman return's slope need only fix a slowly
+The equations are in `equations.py`. The ratio of the returns gives the fine structure, and the Raman return's slope need only fix a slowly
 changing S. A change of calibration shifts v as a whole, of which the random walk has no opinion; with b as the
-state its smoothness would drag the calibration. The smoother is run again about its own last answer until it
+state its smoothness would drag the calibration. The Raman background is estimated too, as its error would be
+blamed on the lidar ratio. The elastic one is not: the random walk would raise it, to flatten the layers. The smoother is run again about its own last answer until it
 settles. No logarithm is taken of the data, so a cell without a photon is a measurement like any other.
 """
 
@@ -22,24 +14,23 @@ import numpy as np
 from kalidar.model.arrays import Floats, Mask
 from kalidar.retrieval.paired.returns import Returns
 from kalidar.retrieval.paired.windows import running_mean, window_sums
+from kalidar.retrieval.raman.equations import CLEAN, FINEST, C, D, Linearised, U, V, linearise
 from kalidar.retrieval.raman.path import ELASTIC, RAMAN, RamanPath
 from kalidar.retrieval.raman.prior import Calibration, LidarRatios, expected_ratios, persistence
 from kalidar.retrieval.raman.reference import Reference
 from kalidar.retrieval.raman.smoother import MEASUREMENTS, STATES, Smoother
 from kalidar.retrieval.raman.stretch import Stretch, is_dense, sharpest_levels
 
-V, U, D, C = range(STATES)
-CLEAN = 2  # the measurement that follows ELASTIC and RAMAN
 OWN_CAUSES = ("angstrom", "reference", "air")  # the channels' own follow them
 
 _ROUGHNESS_PER_M = 0.09**2 / 15  # the relative variance that backscatter gains along range
 _FAINT = 2e-7  # 1/(m sr): clean air is as rough as a layer of this strength
 _ROUGHNESS_OVER_M = 100.0
 _EDGE_SHARE = 0.5  # of a step in the last pass, which is allowed for in the next
-_FINEST = 2e-3  # no cell's return is truer to the model than this share
 _CLEAN_VARIANCE = 1e-6
+_BACKGROUND_DOUBT = np.array([[1.0], [2.0]])  # its fit cannot see thin cloud in the Raman return
 _FREE_OVERLAP_PER_M = 0.2**2 / 15
-_DENSITY_WAVES_M = 1000.0  # over this length, the error of the air's slope changes its sign
+_LASTING_M = 1000.0  # how far an error of the Raman return's slope keeps its sign
 _CLOUD_MARGIN_M = 60.0
 _MOST_PASSES, _LONGEST_STEP, _SETTLED, _UNSETTLED = 10, 0.5, 0.02, 0.3
 
@@ -59,7 +50,7 @@ class Solution:
     ratios: LidarRatios
     calibration: Calibration
     overlap: Floats
-    residual: Floats  # (2, cells), in sigmas
+    residual: Floats  # of the Raman return, in sigmas
     unsettled: Mask
 
 
@@ -75,6 +66,7 @@ class Joint:
         calibration: Calibration | None = None,
         earlier: LidarRatios | None = None,
         age_s: float = 0.0,
+        known_cloud: Mask | bool = False,
     ) -> None:
         self._path, self._returns, self._stretch, self._reference = path, returns, stretch, reference
         self._inside = inside = stretch.cells
@@ -85,7 +77,7 @@ class Joint:
         elastic, raman = np.log(sharpest_levels(path, returns))
         v = elastic - raman - guess
         margin = path.cells.spanning(_CLOUD_MARGIN_M)
-        dense = is_dense(path, path.molecular_backscatter * np.expm1(v))
+        dense = is_dense(path, path.molecular_backscatter * np.expm1(v)) | known_cloud
         dense[stretch.stop :] = False
         cloud = window_sums(dense * 1.0, margin, margin) > 0
         self._prior = expected_ratios(path, cloud, self._causes, earlier, age_s)
@@ -93,82 +85,78 @@ class Joint:
         self._air = path.molecular_backscatter[inside]
         self._state = np.column_stack([v, 0 * v, raman, np.full(len(v), guess)])[inside]
 
-        self._clean = _clean_variance(path, reference)[inside]
-        self._state[np.isfinite(self._clean), V] = 0.0
-        self._kept = persistence(path, self._prior)[inside]
+        clean = _clean_variance(path, reference)[inside]
+        self._state[np.isfinite(clean), V] = 0.0
+        self._background = _BACKGROUND_DOUBT * np.nan_to_num(returns.background[:, inside])
+        self._usual, self._spread = self._prior.value[inside], self._prior.error[inside]
+        kept = persistence(path, self._prior)[inside]
+        self._known = np.array([self._air, self._k, self._spread, kept, clean])
+        observed = [np.where(returns.present, returns.value, np.nan), returns.noise_floor, returns.noise_gain]
+        self._observed = np.ascontiguousarray(np.array(observed)[..., inside])
         self._process = np.zeros((len(self._state), STATES))
-        self._process[:, U] = 1 - self._kept**2
-        self._process[:, D] = self._unexplained_loss()[inside]
+        self._process[:, U] = 1 - kept**2
+        self._process[:, D] = self._unexplained_loss(np.exp(raman + guess))[inside]
 
     def solve(self) -> Solution:
         for passes in range(_MOST_PASSES):
-            smoother, measured, forcing = self._linearise(sharpen=passes > 0)
+            smoother, linear = self._linearise(sharpen=passes > 0)
             start = np.array([0.0, -self._state[0, U], 0.0, self._calibration.value - self._state[0, C]])
-            step = smoother.mean(measured, forcing, start)
+            pattern = self._background_pattern(linear, RAMAN)
+            step, offset, by_raman = smoother.mean_with_offset(
+                linear.measured, linear.forcing, start, pattern
+            )
             self._state += np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
-            moved = np.abs(step[:, V]) + np.abs(step[:, U]) * self._prior.error[self._inside]
+            moved = np.abs(step[:, V]) + np.abs(step[:, U]) * self._spread
             if passes > 1 and moved.max() < _SETTLED:
                 break
-        return self._solution(smoother, ~(moved < _UNSETTLED))
+        by_elastic = smoother.mean(self._background_pattern(linear, ELASTIC), 0 * step, 0 * start)
+        covariance = smoother.covariance() + sum(
+            each[:, None] * each[..., None] for each in (by_elastic, by_raman)
+        )
+        left = (
+            linear.measured[:, RAMAN]
+            - offset * pattern[:, RAMAN]
+            - (linear.observation[:, RAMAN] * step).sum(1)
+        )
+        residual = left / np.sqrt(linear.noise[:, RAMAN])
+        return self._solution(covariance, self._responses(smoother, linear), residual, ~(moved < _UNSETTLED))
 
-    def _unexplained_loss(self) -> Floats:
-        """The variance that d gains in each cell from the overlap, and from errors of the air's density."""
+    def _background_pattern(self, linear: Linearised, channel: int) -> Floats:
+        pattern = np.zeros(linear.measured.shape)
+        pattern[:, channel] = self._background[channel] / linear.model[channel]
+        return pattern
+
+    def _unexplained_loss(self, clean_elastic: Floats) -> Floats:
+        """The variance that d gains in each cell, which must not be blamed on the lidar ratio.
+
+        It comes from the overlap, the air's density, and the false particles of a wrong elastic background.
+        """
         path = self._path
+        false_share = np.minimum(np.nan_to_num(self._returns.background[ELASTIC] / clean_elastic), 1.0)
+        false_loss = 2 * np.exp(self._prior.value) * path.molecular_backscatter * false_share
         variance = -np.diff(self._stretch.hidden_loss(path) ** 2, append=0.0)
         variance[: self._stretch.full] = _FREE_OVERLAP_PER_M * path.cells.width_m
-        return variance + path.slope_uncertainty**2 * _DENSITY_WAVES_M * path.cells.width_m
+        return variance + (path.slope_uncertainty**2 + false_loss**2) * _LASTING_M * path.cells.width_m
 
     def _particles(self) -> tuple[Floats, Floats]:
         """Backscatter and lidar ratio of the present state."""
-        prior, inside = self._prior, self._inside
-        ratio = np.exp(prior.value[inside] + prior.error[inside] * self._state[:, U])
-        return self._air * np.expm1(self._state[:, V]), ratio
+        return self._air * np.expm1(self._state[:, V]), np.exp(self._usual + self._spread * self._state[:, U])
 
-    def _modelled(self, depth: Floats) -> tuple[Floats, Floats]:
-        """Both returns, and their relative variance: that of the model, as the data's would bias the fit."""
-        v, _, d, c = self._state.T
-        returns, inside = self._returns, self._inside
-        model = np.exp([d + c + v - depth, d - 0.5 * (1 + self._k) * depth])
-        variance = (returns.noise_floor[:, inside] / model + returns.noise_gain[:, inside]) / model
-        return model, np.where(returns.present[inside], variance + _FINEST**2, np.inf)
-
-    def _linearise(self, sharpen: bool) -> tuple[Smoother, Floats, Floats]:
-        """The smoother for departures from the present state, with its measurements and forcing."""
-        state, k, width_m, count = self._state, self._k, self._path.cells.width_m, len(self._state)
+    def _linearise(self, sharpen: bool) -> tuple[Smoother, Linearised]:
+        """The smoother for departures from the present state."""
         backscatter, ratio = self._particles()
-        depth = ratio * backscatter * width_m
-        slope = np.column_stack(  # of the depth, by v and by u
-            [ratio * (backscatter + self._air) * width_m, depth * self._prior.error[self._inside]]
-        )
-        transition = np.tile(np.eye(STATES), (count, 1, 1))
-        transition[:, U, U] = self._kept
-        transition[:, D, :2] = -(1 + k)[:, None] * slope
-        transition[:, C, :2] = -(1 - k)[:, None] * slope
-        forcing = -np.diff(state, axis=0, append=state[-1:])
-        forcing[:, U] -= (1 - self._kept) * state[:, U]
-        forcing[:, D] -= (1 + k) * depth
-        forcing[:, C] -= (1 - k) * depth
-
-        half = self._path.cells.spanning(_ROUGHNESS_OVER_M) // 2
-        usual = running_mean(np.maximum(backscatter, 0.0), half)
-        self._process[:, V] = _ROUGHNESS_PER_M * width_m * ((usual + _FAINT) / (usual + self._air)) ** 2
-        if sharpen:
-            self._process[:, V] += _EDGE_SHARE * forcing[:, V] ** 2
-
-        observation = np.tile([[1.0, 0, 1, 1], [0, 0, 1, 0], [1, 0, 0, 0]], (count, 1, 1))
-        observation[:, ELASTIC, :2] -= slope
-        observation[:, RAMAN, :2] = 0.5 * transition[:, D, :2]
-        model, variance = self._modelled(depth)
-        measured, noise = np.empty((2, count, MEASUREMENTS))
-        measured[:, :CLEAN], noise[:, :CLEAN] = (self._returns.value[:, self._inside] / model - 1).T, variance.T
-        measured[:, CLEAN], noise[:, CLEAN] = -state[:, V], self._clean
+        width_m = self._path.cells.width_m
+        linear = linearise(self._state, backscatter, ratio, width_m, self._known, self._observed)
+        usual = running_mean(np.maximum(backscatter, 0.0), self._path.cells.spanning(_ROUGHNESS_OVER_M) // 2)
+        roughness = _ROUGHNESS_PER_M * width_m * ((usual + _FAINT) / (usual + self._air)) ** 2
+        self._process[:, V] = roughness + sharpen * _EDGE_SHARE * linear.forcing[:, V] ** 2
         first = np.array([25.0, 1.0, 1.0, self._calibration.error**2])
-        return Smoother(transition, self._process, observation, noise, first), measured, forcing
+        return Smoother(linear.transition, self._process, linear.observation, linear.noise, first), linear
 
-    def _responses(self, smoother: Smoother, depth: Floats, model: Floats) -> tuple[Floats, Floats]:
-        """What one sigma of each systematic error, and of each background, does to (v, ln S, d, c)."""
+    def _responses(self, smoother: Smoother, linear: Linearised) -> Floats:
+        """What one sigma of each systematic error does to (v, ln S, d, c)."""
         path, prior, inside, k = self._path, self._prior, self._inside, self._k
-        patterns = self._causes + 2
+        patterns, depth, model = self._causes, linear.depth, linear.model
         measured, forcing = np.zeros((patterns, len(k), MEASUREMENTS)), np.zeros((patterns, len(k), STATES))
         angstrom, reference, air = range(len(OWN_CAUSES))
         forcing[angstrom, :, C] = path.k_uncertainty * depth * ~prior.cloud[inside]
@@ -176,39 +164,34 @@ class Joint:
         measured[reference, :, CLEAN] = self._reference.unseen if self._reference else 0.0
         forcing[air, :, D] = path.slope_uncertainty * path.cells.width_m
         channels = self._returns.shifts[..., inside] / model
-        measured[len(OWN_CAUSES) : self._causes, :, :CLEAN] = channels.transpose(0, 2, 1)
-        for channel in (ELASTIC, RAMAN):
-            measured[channel - 2, :, channel] = self._returns.background[channel, inside] / model[channel]
+        measured[len(OWN_CAUSES) :, :, :CLEAN] = channels.transpose(0, 2, 1)
 
         # The prior came from earlier profiles, on which the same errors acted.
-        inherited, starts = np.zeros((patterns, len(k))), np.zeros((patterns, STATES))
-        inherited[:-2], starts[:-2, C] = prior.shifts[:, inside], self._calibration.shifts
+        inherited, starts = prior.shifts[:, inside], np.zeros((patterns, STATES))
+        starts[:, C] = self._calibration.shifts
         forcing[..., D] -= (1 + k) * depth * inherited
         forcing[..., C] -= (1 - k) * depth * inherited
         responses = np.array([smoother.mean(*each) for each in zip(measured, forcing, starts, strict=True)])
         responses[..., U] = inherited + prior.error[inside] * responses[..., U]
-        return responses[:-2], responses[-2:]
+        return responses
 
-    def _solution(self, smoother: Smoother, unsettled: Mask) -> Solution:
+    def _solution(self, covariance: Floats, responses: Floats, residual: Floats, unsettled: Mask) -> Solution:
         path, inside = self._path, self._inside
         backscatter, ratio = self._particles()
         extinction, total = ratio * backscatter, backscatter + self._air
         depth = extinction * path.cells.width_m
-        model, variance = self._modelled(depth)
-        responses, backgrounds = self._responses(smoother, depth, model)
-
-        covariance, spread = smoother.covariance(), self._prior.error[inside]
-        of_v = covariance[:, V, V] + (backgrounds[..., V] ** 2).sum(axis=0)
-        of_s = covariance[:, U, U] * spread**2 + (backgrounds[..., U] ** 2).sum(axis=0)
-        cross = covariance[:, V, U] * spread + (backgrounds[..., V] * backgrounds[..., U]).sum(axis=0)
-        of_c = covariance[0, C, C] + (backgrounds[:, 0, C] ** 2).sum()
+        spread = self._spread
+        of_v, of_s, cross = covariance[:, V, V], covariance[:, U, U] * spread**2, covariance[:, V, U] * spread
+        of_c = covariance[0, C, C]
         of_extinction = ratio**2 * (total**2 * of_v + 2 * total * backscatter * cross + backscatter**2 * of_s)
         error = np.sqrt(np.maximum([total**2 * of_v, of_extinction, ratio**2 * of_s], 0.0))
 
         by_v, by_s = total * responses[..., V], responses[..., U]
         shifts = np.stack([by_v, ratio * by_v + extinction * by_s, ratio * by_s], axis=1)
         air = OWN_CAUSES.index("air")  # backscatter is a multiple of the air's, and extinction is not
-        shifts[air, ::2] = np.hypot(shifts[air, ::2], path.density_uncertainty * np.array([backscatter, ratio]))
+        shifts[air, ::2] = np.hypot(
+            shifts[air, ::2], path.density_uncertainty * np.array([backscatter, ratio])
+        )
 
         def whole(values: Floats) -> Floats:
             padded = np.full((*values.shape[:-1], len(path.range_m)), np.nan)
@@ -224,7 +207,7 @@ class Joint:
             LidarRatios(whole(np.log(ratio)), whole(error[2] / ratio), whole(by_s), self._prior.cloud),
             Calibration(float(self._state[0, C]), float(np.sqrt(max(of_c, 0.0))), responses[:, 0, C]),
             whole(self._overlap(depth)),
-            whole((self._returns.value[:, inside] / model - 1) / np.sqrt(variance)),
+            whole(residual),
             whole(unsettled * 1.0) > 0,
         )
 
@@ -232,7 +215,7 @@ class Joint:
         """The Raman return with the particles' attenuation undone (Wandinger and Ansmann, 2002)."""
         loss = (1 + self._k) * depth
         unattenuated = self._state[:, D] + np.cumsum(loss) - loss
-        doubtful = np.flatnonzero(self._stretch.hidden_loss(self._path)[self._inside] > _FINEST)
+        doubtful = np.flatnonzero(self._stretch.hidden_loss(self._path)[self._inside] > FINEST)
         end = min(int(doubtful[-1]) + 1 if len(doubtful) else 0, len(depth) - 1)
         return np.where(np.arange(len(depth)) < end, np.exp(unattenuated - unattenuated[end]), 1.0)
 
@@ -242,5 +225,7 @@ def _clean_variance(path: RamanPath, reference: Reference | None) -> Floats:
     variance = np.full(len(path.range_m), np.inf)
     if reference:
         cells = reference.cells.stop - reference.cells.start
-        variance[reference.cells] = _CLEAN_VARIANCE + (0.0 if path.reference else cells * reference.error**2 / 4)
+        variance[reference.cells] = _CLEAN_VARIANCE + (
+            0.0 if path.reference else cells * reference.noise**2 / 4
+        )
     return variance

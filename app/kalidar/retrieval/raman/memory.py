@@ -1,19 +1,22 @@
 """What earlier profiles hand on: their mean, and the last calibration made in clean air."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kalidar.model.arrays import Floats
+from kalidar.model.arrays import Floats, Mask
 from kalidar.model.state import Stateful
 from kalidar.retrieval.paired.returns import Returns, discounted
 from kalidar.retrieval.paired.windows import in_blocks, random_error
 from kalidar.retrieval.raman.path import ELASTIC, RAMAN, RamanPath
 from kalidar.retrieval.raman.prior import Calibration
+from kalidar.retrieval.raman.stretch import is_dense
 
 _BLOCK_M = 300.0
 _COMPLETE = 0.98  # a cell that fewer profiles have would make a step in the mean
+_LASTING_BACKGROUND = 0.5  # the share of its error that profiles have in common
+_TRACE_OF_CLOUD = 1e-3
 _FORGOTTEN = 3.0  # memory times
 _BRIGHTER = 3.0
 _GAIN_STEP, _GAIN_QUORUM = 0.02, 0.75
@@ -26,43 +29,76 @@ class Others:
     """The weighted sums of other profiles than the one in hand."""
 
     sums: Floats
+    cloud_weight: Floats  # (cells,): of the profiles that had cloud there
     weight: float
+    squared_weight: float
     age_s: float  # their mean distance in time
 
     def __add__(self, other: "Others") -> "Others":
         weight = self.weight + other.weight
         age_s = (self.weight * self.age_s + other.weight * other.age_s) / weight
-        return Others(self.sums + other.sums, weight, age_s)
+        sums = self.sums + other.sums, self.cloud_weight + other.cloud_weight
+        return Others(*sums, weight, self.squared_weight + other.squared_weight, age_s)
+
+    @property
+    def profiles(self) -> float:
+        """How many of equal weight would be as good."""
+        return self.weight**2 / self.squared_weight
+
+    @property
+    def cloud(self) -> Mask:
+        """A passing cloud is as faint as aerosol in the mean, but keeps its own lidar ratio."""
+        return self.cloud_weight > _TRACE_OF_CLOUD * self.weight
 
     def mean(self) -> Returns:
         complete = self.sums[0] > _COMPLETE * self.weight
-        return Returns.from_sums(self.sums * complete, np.zeros(len(complete), np.uint16))
+        mean = Returns.from_sums(self.sums * complete, np.zeros(len(complete), np.uint16))
+        return replace(
+            mean, background=mean.background * math.sqrt(1 + _LASTING_BACKGROUND**2 * self.profiles)
+        )
 
 
 class FadingMean(Stateful):
     """Profiles fade exponentially, whichever way time runs. It starts afresh when the instrument changes."""
 
-    carried = ("_sums", "_weight", "_age_s", "_time_s")
+    carried = ("_sums", "_cloud_weight", "_weight", "_squared_weight", "_age_s", "_time_s")
 
     def __init__(self, path: RamanPath, memory_s: float) -> None:
-        self._block, self._memory_s = path.cells.spanning(_BLOCK_M), memory_s
+        self._path, self._block, self._memory_s = path, path.cells.spanning(_BLOCK_M), memory_s
+        self._cloud_weight = np.zeros(len(path.range_m))
         self._sums: Floats | None = None
-        self._weight = self._age_s = self._time_s = 0.0
+        self._weight = self._squared_weight = self._age_s = self._time_s = 0.0
 
     def exchange(self, returns: Returns, time_s: float) -> tuple[Others | None, bool]:
         """Take a profile. Return those before it, and whether a detector's gain has changed since."""
         others, step_s, regained = None, abs(time_s - self._time_s), False
+        now = in_blocks(returns, self._block)
         if self._sums is not None and step_s < _FORGOTTEN * self._memory_s:
             share = math.exp(-step_s / self._memory_s)
-            others = Others(discounted(self._sums, share), share * self._weight, self._age_s + step_s)
-            now, before = in_blocks(returns, self._block), in_blocks(others.mean(), self._block)
+            weights = share * self._cloud_weight, share * self._weight, share**2 * self._squared_weight
+            others = Others(discounted(self._sums, share), *weights, self._age_s + step_s)
+            before = in_blocks(others.mean(), self._block)
             regained = _ratio_moved_everywhere(now, before)
             if regained or _much_brighter(now, before):
                 others = None
-        own = Others(returns.as_sums(), returns.shots, 0.0)
+        own = Others(
+            returns.as_sums(), returns.shots * self._cloud(returns, now), returns.shots, returns.shots**2, 0.0
+        )
         total = others + own if others else own
-        self._sums, self._weight, self._age_s, self._time_s = total.sums, total.weight, total.age_s, time_s
+        self._sums, self._weight, self._squared_weight = total.sums, total.weight, total.squared_weight
+        self._cloud_weight, self._age_s, self._time_s = total.cloud_weight, total.age_s, time_s
         return others, regained
+
+    def _cloud(self, returns: Returns, blocks: Returns) -> Mask:
+        """Roughly, with the clearest blocks in place of a calibration."""
+        clear = (blocks.value > 5 * random_error(blocks)).all(axis=0)
+        if not clear.any():
+            return np.zeros(len(returns.flags), bool)
+        clean = np.min(blocks.value[ELASTIC, clear] / blocks.value[RAMAN, clear])
+        middles_m = self._path.range_m[self._block // 2 :: self._block][: len(clear)]
+        raman = np.interp(self._path.range_m, middles_m[clear], blocks.value[RAMAN, clear])
+        least = returns.value[ELASTIC] - 4 * random_error(returns)[ELASTIC]
+        return is_dense(self._path, self._path.molecular_backscatter * (least / (clean * raman) - 1))
 
 
 def _much_brighter(now: Returns, before: Returns) -> bool:

@@ -8,7 +8,7 @@ from kalidar.model.flags import Flag
 from kalidar.retrieval.paired.returns import Returns
 from kalidar.retrieval.paired.windows import window_sums
 from kalidar.retrieval.raman.joint import Solution
-from kalidar.retrieval.raman.path import RAMAN, RamanPath
+from kalidar.retrieval.raman.path import RamanPath
 from kalidar.retrieval.raman.reference import Reference
 from kalidar.retrieval.raman.stretch import Stretch, is_dense
 
@@ -17,6 +17,8 @@ _CIRRUS = 5e-7  # 1/(m sr)
 _WEAK_CALIBRATION, _STALE_S = 0.1, 3600.0
 _NOISY = 0.5  # of the whole backscatter
 _MISFIT_OVER_M, _MISFIT_SIGMAS = 500.0, 6.0
+_POSSIBLE_SR = (5.0, 160.0)
+_MOSTLY = 0.5
 
 
 def joint_estimate(path: RamanPath, returns: Returns, solution: Solution, since_clean_s: float) -> Estimate:
@@ -28,7 +30,7 @@ def joint_estimate(path: RamanPath, returns: Returns, solution: Solution, since_
         flags |= Flag.WEAK_REFERENCE.bit
     if not reference:
         flags |= Flag.FORWARD.bit
-    flags[solution.unsettled | _misfit(path, solution.residual[RAMAN])] |= Flag.DIVERGED.bit
+    flags[_unexplained(path, solution)] |= Flag.DIVERGED.bit
     parts = np.array([solution.value, solution.error, systematic])
     return raman_estimate(path, returns, solution.stretch, reference, parts, flags, overlap=solution.overlap)
 
@@ -58,12 +60,20 @@ def raman_estimate(
         bottom_m, top_m = path.range_m[[reference.cells.start, reference.cells.stop - 1]]
         estimate.per_profile |= {"reference_bottom": float(bottom_m), "reference_top": float(top_m)}
     if stretch.full > stretch.first:
-        estimate.notice = "the Raman return climbs with range, so the overlap is incomplete; that part is flagged"
+        estimate.notice = (
+            "the Raman return climbs with range, so the overlap is incomplete; that part is flagged"
+        )
     return estimate
 
 
-def _misfit(path: RamanPath, residual: Floats) -> Mask:
-    """Where no lidar ratio lets the backscatter explain the Raman return."""
-    half = path.cells.spanning(_MISFIT_OVER_M) // 2
+def contradicts_itself(path: RamanPath, solution: Solution) -> bool:
+    return bool(_unexplained(path, solution)[solution.stretch.cells].mean() > _MOSTLY)
+
+
+def _unexplained(path: RamanPath, solution: Solution) -> Mask:
+    """Where no possible lidar ratio lets the backscatter explain the Raman return."""
+    half, residual = path.cells.spanning(_MISFIT_OVER_M) // 2, solution.residual
     total, count = window_sums(np.array([residual, np.isfinite(residual)]), half, half)
-    return np.abs(total) > _MISFIT_SIGMAS * np.sqrt(count)
+    ratio = solution.value[QUANTITIES.index("lidar_ratio")]
+    impossible = (ratio < _POSSIBLE_SR[0]) | (ratio > _POSSIBLE_SR[1])
+    return solution.unsettled | impossible | (np.abs(total) > _MISFIT_SIGMAS * np.sqrt(count))

@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from kalidar.model.arrays import Floats
 from kalidar.model.flags import Flag
 from kalidar.retrieval.paired.returns import Returns
-from kalidar.retrieval.paired.windows import in_blocks, random_error
+from kalidar.retrieval.paired.windows import in_blocks
 from kalidar.retrieval.raman.path import ELASTIC, RAMAN, RamanPath
 from kalidar.retrieval.raman.stretch import Stretch
 
@@ -34,6 +34,7 @@ class Reference:
     cells: slice
     log_ratio: float  # ln(elastic / Raman)
     error: float
+    noise: float  # the part of the error that is not the backgrounds'
     unseen: float  # one sigma of the particles' share of the backscatter
     is_even: bool  # as clean air is
 
@@ -45,7 +46,9 @@ def find_reference(path: RamanPath, returns: Returns, stretch: Stretch) -> Refer
     size = path.cells.spanning(_BLOCK_M)
     first = -(-max(stretch.first, int(np.argmax(path.height_m >= _LOWEST_BOTTOM_M))) // size)
     blocks = in_blocks(returns, size)
-    rows = np.where(blocks.flags & Flag.SATURATED.bit, np.nan, _rows(blocks))[..., first : stretch.stop // size]
+    rows = np.where(blocks.flags & Flag.SATURATED.bit, np.nan, _rows(blocks))[
+        ..., first : stretch.stop // size
+    ]
     best, window = math.inf, None
     for length in (length for length in _WINDOW_BLOCKS if length <= rows.shape[-1]):
         log_ratio, error, bias, misfit = _judge(sliding_window_view(rows, length, axis=-1))
@@ -64,17 +67,18 @@ def measure_reference(path: RamanPath, returns: Returns, stretch: Stretch, windo
     present = window.start + np.flatnonzero(returns.present[window])
     if len(present) < 2:
         return None
-    parts = np.array_split(present, min(_PARTS, len(present)))
-    rows = _rows(returns)
-    means = np.stack([rows[..., part].mean(axis=-1) for part in parts], axis=-1)
-    means[1] /= [len(part) for part in parts]
+    parts = min(_PARTS, len(present))
+    edges = len(present) * np.arange(parts + 1) // parts
+    means = np.add.reduceat(_rows(returns)[..., present], edges[:-1], axis=-1) / np.diff(edges)
+    means[1] /= np.diff(edges)
     log_ratio, error, _, misfit = (float(each) for each in _judge(means))
     if not (error < _NOISIEST_GIVEN and math.isfinite(log_ratio)):
         return None
+    noise = math.sqrt((means[1].mean(axis=1) / means[0].mean(axis=1) ** 2).sum() / parts)
     unseen = float(_unseen(path, np.array(present[len(present) // 2]), path.reference is not None))
     if path.reference is None:  # the search could not tell apart windows that differ by less than their noise
-        unseen = math.hypot(unseen, error)
-    return Reference(window, log_ratio, error, unseen, misfit < _WORST_MISFIT_GIVEN)
+        unseen = math.hypot(unseen, noise)
+    return Reference(window, log_ratio, error, noise, unseen, misfit < _WORST_MISFIT_GIVEN)
 
 
 def _unseen(path: RamanPath, cells: np.ndarray, vouched_for: bool) -> Floats:
@@ -85,7 +89,7 @@ def _unseen(path: RamanPath, cells: np.ndarray, vouched_for: bool) -> Floats:
 
 def _rows(returns: Returns) -> Floats:
     """(value, noise variance, background's shift, systematic shift; channel; cell)."""
-    noise = random_error(returns) ** 2 - returns.background**2
+    noise = returns.variance(np.maximum(returns.value, returns.noise_gain))
     return np.array([returns.value, noise, returns.background, np.sqrt((returns.shifts**2).sum(axis=0))])
 
 

@@ -27,7 +27,22 @@ class Smoother:
 
     def mean(self, measured: Floats, forcing: Floats, start: Floats) -> Floats:
         """The smoothed states, (cells, 4)."""
-        return _smoothed_mean(*self._model, measured, forcing, start)
+        return _smoothed_mean(*self._model, measured, forcing, start)[0]
+
+    def mean_with_offset(
+        self, measured: Floats, forcing: Floats, start: Floats, pattern: Floats
+    ) -> tuple[Floats, float, Floats]:
+        """For measurements that also hold the pattern, times an offset that is N(0, 1).
+
+        The offset follows by least squares on the innovations (de Jong, 1991). Returned are the smoothed
+        states, the offset, and what one sigma of its remaining error adds to the states.
+        """
+        states, innovation = _smoothed_mean(*self._model, measured, forcing, start)
+        response, seen = _smoothed_mean(*self._model, pattern, 0 * forcing, 0 * start)
+        weighted = seen * self._model[-1]
+        variance = 1 / (1 + np.vdot(weighted, seen))
+        offset = float(variance * np.vdot(weighted, innovation))
+        return states - offset * response, offset, response * np.sqrt(variance)
 
     def covariance(self) -> Floats:
         """Of the smoothed states, (cells, 4, 4)."""
@@ -92,8 +107,8 @@ def _smoothed_mean(
     measured: Floats,
     forcing: Floats,
     start: Floats,
-) -> Floats:
-    """Outward the filter, and inward the adjoint l, which is 0 beyond the last cell.
+) -> tuple[Floats, Floats]:
+    """The smoothed states and the innovations. Outward the filter, and inward the adjoint l, which is 0 beyond the last cell.
 
     nu = y - h x,    x <- x + K nu,    x <- F x + forcing
     l <- F' l,       l <- l + h' (nu / s - K' l),    smoothed x = predicted x + predicted P l
@@ -138,7 +153,7 @@ def _smoothed_mean(
             adjoint[row] = work[row]
             for column in range(STATES):
                 smoothed[cell, row] += predicted[cell, row, column] * work[column]
-    return smoothed
+    return smoothed, innovation
 
 
 @compiled
@@ -167,7 +182,9 @@ def _smoothed_covariance(
             for row in range(STATES):
                 for column in range(STATES):
                     left, right = observation[cell, each, row], observation[cell, each, column]
-                    adjoint[row, column] += weight * left * right - left * spread[column] - spread[row] * right
+                    adjoint[row, column] += (
+                        weight * left * right - left * spread[column] - spread[row] * right
+                    )
         _sandwich(predicted, cell, adjoint, work, smoothed[cell])
     return predicted - smoothed
 

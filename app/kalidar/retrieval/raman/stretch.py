@@ -35,7 +35,9 @@ class Stretch:
 
     def flags(self, returns: Returns, cloud: Mask) -> FlagBits:
         flags = returns.flags | cloud * Flag.CLOUD.bit
-        flags[: self.full] |= np.where(returns.present[: self.full], Flag.INCOMPLETE_OVERLAP.bit, np.uint16(0))
+        flags[: self.full] |= np.where(
+            returns.present[: self.full], Flag.INCOMPLETE_OVERLAP.bit, np.uint16(0)
+        )
         opaque = cloud[self.first + (self.stop - self.first) * 4 // 5 : self.stop].any()
         flags[self.stop :] |= (Flag.ABOVE_OPAQUE_CLOUD if opaque else Flag.LOW_SNR).bit
         return flags
@@ -64,15 +66,9 @@ def is_dense(path: RamanPath, backscatter: Floats) -> Mask:
     return backscatter > _DENSE + _DENSE_NEAR_GROUND * np.exp(-np.abs(path.height_m) / _HAZE_HEIGHT_M)
 
 
-def scattering_ratio(path: RamanPath, returns: Returns) -> Floats:
-    """Roughly, and times an unknown constant: elastic over Raman, each averaged no more than it must be."""
-    levels = sharpest_levels(path, returns)
-    return levels[ELASTIC] / levels[RAMAN]
-
-
 def sharpest_levels(path: RamanPath, returns: Returns) -> Floats:
     """Both returns, positive and without gaps, each over the shortest window that lifts it out of the noise."""
-    levels = np.full(returns.value.shape, np.nan)
+    levels, returns = np.full(returns.value.shape, np.nan), replace(returns, shifts=returns.shifts[:0])
     for length_m in (0.0, 45.0, 150.0, 600.0):
         mean = along_range(returns, round(length_m / path.cells.width_m))
         error = random_error(mean)
@@ -87,7 +83,9 @@ def find_stretch(path: RamanPath, returns: Returns) -> Stretch | None:
     size = path.cells.spanning(_BLOCK_M)
     blocks = in_blocks(returns, size)
     value, error = blocks.value[RAMAN], random_error(blocks)[RAMAN]
-    clear = np.flatnonzero((value > _SIGNIFICANT * error) & (size * np.arange(1, len(value) + 1) > path.first))
+    clear = np.flatnonzero(
+        (value > _SIGNIFICANT * error) & (size * np.arange(1, len(value) + 1) > path.first)
+    )
     if not len(clear):
         return None
     lost = np.flatnonzero(~_seen_ahead(blocks)[clear[0] :])
@@ -121,11 +119,12 @@ def _end_of_climb(path: RamanPath, blocks: Returns, size: int, first: int, stop:
     ratio = blocks.value[ELASTIC, first:stop] / np.maximum(value, np.sqrt(noise))
     if len(value) < 2 or not np.isfinite(ratio).any():
         return 0
-    value = np.where(ratio > 10 * np.nanmedian(ratio), np.nan, value)
+    value = np.where(ratio > 10 * np.median(ratio[np.isfinite(ratio)]), np.nan, value)
     shared = np.sqrt(blocks.background[RAMAN] ** 2 + (blocks.shifts[:, RAMAN] ** 2).sum(axis=0))[first:stop]
-    end = 0
+    rows, end = np.array([value, noise, shared, np.isfinite(value)]), 0
     for length in (length for length in _CLIMB_BLOCKS if 2 * length <= len(value)):
-        level, variance, offset = (np.convolve(row, np.ones(length), "valid") for row in (value, noise, shared))
+        level, variance, offset, count = window_sums(rows, 0, length - 1)[:, : len(value) - length + 1]
+        level[count < length] = np.nan
         below, above = slice(None, -length), slice(length, None)
         tolerance = path.slope_uncertainty * length * size * path.cells.width_m * level[above]
         sigma = np.sqrt(variance[below] + variance[above] + (offset[above] - offset[below]) ** 2)

@@ -29,7 +29,9 @@ from kalidar.retrieval.water_vapour.sounding_fit import Constant, SoundingFit
 _WATER, _NITROGEN = 0, 1
 _NOT_CALIBRATED = "the constant is not known: set calibration, or give a sounding with humidity"
 _NO_FIT = "too little signal in calibration_range to fit the constant to the sounding"
-_TOO_HUMID = "the air comes out far beyond saturation: check the constant, the dead time and the filter's blocking"
+_TOO_HUMID = (
+    "the air comes out far beyond saturation: check the constant, the dead time and the filter's blocking"
+)
 _SEEN_OVER_M, _SEEN_SNR, _SHORTEST_M = 300.0, 5.0, 300.0
 _NOISY = 0.5  # relative error
 _NOISY_OVER_M = 1000.0
@@ -62,7 +64,9 @@ class WaterVapour(Retrieval[WaterVapourSettings]):
         self._latest = LatestProfiles(settings.average_profiles)
         can_fit = settings.calibration is None and water.sounding and water.sounding.mixing_ratio
         self._fit = SoundingFit(water, cells, settings.calibration_range) if can_fit else None
-        self._pressure_pa, self._temperature_k = map(cells.mean, (water.air.pressure_pa, water.air.temperature_k))
+        self._pressure_pa, self._temperature_k = map(
+            cells.mean, (water.air.pressure_pa, water.air.temperature_k)
+        )
 
     def step(self, *signals: Signal) -> Estimate:
         cells, time_s = self._cells, signals[0].time_s
@@ -80,7 +84,9 @@ class WaterVapour(Retrieval[WaterVapourSettings]):
         depth = self._particles_depth(coarse, seen[_NITROGEN])
         constant = self._constant(own, depth, time_s)
         if constant is None:
-            return Estimate.unanswered(cells.gates, Flag.WEAK_REFERENCE, _NO_FIT if self._fit else _NOT_CALIBRATED)
+            return Estimate.unanswered(
+                cells.gates, Flag.WEAK_REFERENCE, _NO_FIT if self._fit else _NOT_CALIBRATED
+            )
         return self._answer(returns, ratio_of(along_range(returns, self._half), _WATER), depth, constant)
 
     def _particles_depth(self, coarse: Returns, seen: np.ndarray) -> Floats:
@@ -100,7 +106,9 @@ class WaterVapour(Retrieval[WaterVapourSettings]):
 
     def _answer(self, returns: Returns, ratio: Ratio, depth: Floats, constant: Constant) -> Estimate:
         value, error, systematic = constant.value * np.exp(-depth) * np.array(ratio)
-        systematic = np.hypot(systematic, value * np.hypot(constant.uncertainty, _ANGSTROM_UNCERTAINTY * depth))
+        systematic = np.hypot(
+            systematic, value * np.hypot(constant.uncertainty, _ANGSTROM_UNCERTAINTY * depth)
+        )
         humidity = self._relative_humidity(value, error, systematic)
 
         flags = returns.flags.copy()
@@ -112,9 +120,13 @@ class WaterVapour(Retrieval[WaterVapourSettings]):
         too_humid = humidity[0] - 4 * np.hypot(humidity[1], humidity[2]) > _SUPERSATURATED
         flags[too_humid] |= Flag.DIVERGED.bit
         names = (
-            name + part for name in ("mixing_ratio", "relative_humidity") for part in ("", "_error", "_systematic")
+            name + part
+            for name in ("mixing_ratio", "relative_humidity")
+            for part in ("", "_error", "_systematic")
         )
-        estimate = self._cells.estimate(dict(zip(names, [value, error, systematic, *humidity], strict=True)), flags)
+        estimate = self._cells.estimate(
+            dict(zip(names, [value, error, systematic, *humidity], strict=True)), flags
+        )
         estimate.per_profile = {
             "calibration": constant.value,
             "calibration_error": constant.value * constant.uncertainty,
@@ -125,7 +137,11 @@ class WaterVapour(Retrieval[WaterVapourSettings]):
     def _relative_humidity(self, value: Floats, error: Floats, systematic: Floats) -> Floats:
         """Over water, with its two errors. The saturation pressure is Bolton's (1980)."""
         above_k = self._temperature_k - 29.65
-        scale = self._pressure_pa / (1 + value) / (611.2 * np.exp(17.67 * (self._temperature_k - 273.15) / above_k))
+        scale = (
+            self._pressure_pa
+            / (1 + value)
+            / (611.2 * np.exp(17.67 * (self._temperature_k - 273.15) / above_k))
+        )
         per_kelvin = 17.67 * 243.5 / above_k**2
         doubt = per_kelvin * (_SOUNDED_K if self.beam.sounding else _UNSOUNDED_K)
         # If the air is warmer than assumed the humidity is lower by exp(-doubt), which a linear error overstates.

@@ -243,6 +243,9 @@ class ChannelTable(Table):
     input: int = setting(0, "Licel recorder or oscilloscope channel", ge=0, le=15)
     memory: Annotated[Literal["a", "b"], _AnyCase] = setting("a", "Licel memory")
     role: Annotated[Line | None, _AnyCase] = setting(None, "The channel's part in a DIAL pair")
+    polarization: Annotated[Literal["parallel", "cross"] | None, _AnyCase] = setting(
+        None, "Relative to the laser's, if the channel sits behind a polariser"
+    )
     corrections: dict[str, Any] = setting({}, "Calibrations: dead_time, zero_bin, dark, overlap, ...")
 
     @property

@@ -60,5 +60,6 @@ def session_channel(
         first_gate_m + gate_centres_m(in_force.gates, in_force.gate_width_m),
         dtype="float32" if mode is Mode.ANALOG else "uint32",
         role=table.role,
+        polarization=table.polarization,
         details={key: value for key, value in details.items() if value is not None},
     )
