@@ -17,6 +17,7 @@ from kalidar.retrieval.inputs import DIAL_PAIR
 from kalidar.retrieval.registry import METHODS
 from tests.recordings import elastic_profiles, elastic_setup
 from tests.retrieval.dial.lidar import LASER, Lidar
+from tests.retrieval.raman.lidar import PAIRED, RamanLidar
 
 pytestmark = pytest.mark.parametrize("method", METHODS)
 COUNT = 60
@@ -39,9 +40,16 @@ def recording(is_dial):
 
 
 def chain_and_profiles(method):
+    if method in PAIRED:
+        return paired_chain_and_profiles(method)
     setup, profiles = recording(METHODS[method].inputs is DIAL_PAIR)
     job = Job(name="x", method=method, channels=tuple(channel.id for channel in setup.channels))
     return Chain(setup, Plan(jobs=(job,)), job), profiles
+
+
+def paired_chain_and_profiles(method):
+    lidar = RamanLidar(gates=300, gate_m=30.0)
+    return lidar.chain(method), lidar.profiles(COUNT)
 
 
 def through(chain, profiles):

@@ -85,7 +85,7 @@ class Echo:
     def _raman(
         self, line_nm: float, laser_nm: float, line: RamanLine, density: Floats, particles: Particles
     ) -> Floats:
-        """Out at the laser's wavelength and back at the line's. A molecule of water scatters as one of air does."""
+        """Out at the laser's wavelength and back at the line's. Water scatters as air does."""
         extinction = sum(
             density * rayleigh.cross_section_m2(each_nm) + particles.extinction(each_nm)
             for each_nm in (laser_nm, line_nm)

@@ -67,7 +67,7 @@ class Receiver:
 
 
 def _usual_peak(echo: Echo, feed: Feed) -> float:
-    """A cross or a water-vapour channel goes by its partner's, so that their calibration is the same in any sky."""
+    """A cross or water-vapour channel goes by its partner's, so that the pair's calibration is fixed."""
     wavelength_nm, share = feed.wavelength_nm, 1 / _CROSS_GAIN_RATIO if feed.polarisation == CROSS else 1.0
     if (origin := usual_origin(wavelength_nm)) and origin[1] is not RamanLine.OXYGEN:
         wavelength_nm = RamanLine.NITROGEN.excited_by(origin[0])

@@ -7,6 +7,7 @@ from kalidar.correction.channel_choice import choose_elastic
 from kalidar.correction.dark import dark_curve
 from kalidar.engine.batch.inputs import open_source
 from kalidar.engine.batch.request import Assignment, Request
+from kalidar.engine.batch.rotations import with_rotations_measured
 from kalidar.engine.batch.sounded_heights import needed_heights_m
 from kalidar.engine.processing.pipeline import check_plan
 from kalidar.errors import InputError
@@ -147,6 +148,8 @@ class _Planner:
         return read_curve(Path(value), self._request.read_options, key=assignment.key, remarks=self._remarks)
 
     def _completed(self, job: Job) -> Job:
+        known = Plan(corrections={name: Corrections.parse(each) for name, each in self._corrections.items()})
+        job = with_rotations_measured(job, known, self._remarks)
         has_smoother = find_method(job.method).load().has_smoother()
         if job.smooth and not has_smoother:
             self._remarks.append(f"{job.method} has no smoother along time, so {job.name} is not smoothed")

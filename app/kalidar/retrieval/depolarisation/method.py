@@ -64,9 +64,8 @@ class Depolarisation(Retrieval[DepolarisationSettings]):
         if math.isnan(self._gain_ratio):
             estimate = Estimate.unanswered(cells.gates, Flag.WEAK_REFERENCE, _NOT_CALIBRATED)
         else:
-            estimate = self._answer(
-                returns, ratio, self._fernald and self._fernald.step(self._total(*signals))
-            )
+            elastic = self._fernald.step(self._total(*signals)) if self._fernald else None
+            estimate = self._answer(returns, ratio, elastic)
         # Of this profile alone, so that it follows the calibrator at once.
         signal_ratio = ratio_of_sums(own, _CROSS, self._within(*settings.calibration_range))
         estimate.per_profile |= dict(zip(("signal_ratio", "signal_ratio_error"), signal_ratio, strict=True))
@@ -95,7 +94,7 @@ class Depolarisation(Retrieval[DepolarisationSettings]):
         )
 
     def _excess_in_clean_air(self, returns: Returns, elastic: Estimate | None) -> float:
-        """How far the reference window's volume ratio is from the air's, beyond its noise. It tests the optics."""
+        """How far the reference window's volume ratio is from the air's, beyond its noise."""
         found = elastic.per_profile if elastic else {}
         window = [found.get(f"reference_{end}", math.nan) for end in ("bottom", "top")]
         ratio, error = ratio_of_sums(returns, _CROSS, self._within(*(self.settings.reference or window)))
@@ -159,10 +158,11 @@ class Depolarisation(Retrieval[DepolarisationSettings]):
 
 
 def _check_pair(parallel: Channel, cross: Channel) -> None:
-    if polarisation_of(parallel) == CROSS or polarisation_of(cross) == PARALLEL:
+    kinds = [polarisation_of(channel) or "unmarked" for channel in (parallel, cross)]
+    if kinds[0] == CROSS or kinds[1] == PARALLEL:
         raise InputError(
-            f"the parallel channel comes first and the cross-polarised one second, but {parallel.id} is "
-            f"{polarisation_of(parallel) or 'unmarked'} and {cross.id} is {polarisation_of(cross) or 'unmarked'}"
+            f"name the parallel channel first and the cross-polarised one second, but {parallel.id} is "
+            f"{kinds[0]} and {cross.id} is {kinds[1]}"
         )
     if abs(parallel.wavelength_nm - cross.wavelength_nm) > 0.6:
         raise InputError(

@@ -22,10 +22,6 @@ class Optics:
         volume = (signal_ratio * along - self.g_cross - self.h_cross) / divisor
         return volume, (along + volume * leak) / divisor
 
-    def signal_ratio(self, volume: float) -> float:
-        a = (1 - volume) / (1 + volume)
-        return (self.g_cross + a * self.h_cross) / (self.g_parallel + a * self.h_parallel)
-
     def total_weights(self, gain_ratio: float) -> tuple[float, float]:
         """Of the parallel and the cross signal, in the sum that is blind to polarisation."""
         scale = 2 / (self.h_parallel * self.g_cross - self.h_cross * self.g_parallel)

@@ -8,8 +8,6 @@ import pydantic
 from kalidar.model.settings import Interval, setting
 from kalidar.retrieval.classical.fernald import FernaldSettings
 
-CALIBRATION_KEYS = ("plus45", "minus45")
-
 
 class DepolarisationSettings(FernaldSettings):
     average_profiles: int = setting(10, "Latest profiles to average", unit="profiles", ge=1, le=360)

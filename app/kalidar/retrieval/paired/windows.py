@@ -7,7 +7,7 @@ from kalidar.model.arrays import FlagBits, Floats, Mask
 from kalidar.retrieval.paired.returns import Returns
 
 
-def window_sums(values: Floats, before: int, after: int) -> Floats:
+def window_sums(values: Floats | Mask, before: int, after: int) -> Floats:
     """Over each cell, `before` cells below it and `after` cells above it, as far as there are any."""
     rows = np.ascontiguousarray(values, float).reshape(-1, values.shape[-1])
     return _window_sums(rows, before, after).reshape(values.shape)

@@ -23,11 +23,10 @@ from kalidar.retrieval.raman.path import ELASTIC, RAMAN, RamanPath
 from kalidar.retrieval.raman.product import raman_estimate
 from kalidar.retrieval.raman.reference import NO_REFERENCE, Reference, find_reference
 from kalidar.retrieval.raman.settings import ClassicalSettings
-from kalidar.retrieval.raman.stretch import Stretch, find_stretch, is_dense, without_spikes
+from kalidar.retrieval.raman.stretch import USUAL_SR, Stretch, find_stretch, is_dense, without_spikes
 
 _LEAST_SNR = 3.0
 _WEAK_REFERENCE = 0.1
-_USUAL_SR = 50.0
 
 
 class RamanClassical(Retrieval[ClassicalSettings]):
@@ -60,7 +59,7 @@ class RamanClassical(Retrieval[ClassicalSettings]):
         ratio = extinction[0] / np.where(backscatter[0] > 2 * backscatter[1], backscatter[0], np.nan)
         ratio_errors = np.hypot(extinction[1:], ratio * backscatter[1:]) / backscatter[0]
         blur = self._blur(returns, mean, reference)
-        backscatter[2], extinction[2] = np.hypot([backscatter[2], extinction[2]], [blur, _USUAL_SR * blur])
+        backscatter[2], extinction[2] = np.hypot([backscatter[2], extinction[2]], [blur, USUAL_SR * blur])
         parts = np.stack([backscatter, extinction, np.array([ratio, *ratio_errors])], axis=1)
 
         flags = np.zeros(len(lost), np.uint16)
@@ -116,7 +115,7 @@ class RamanClassical(Retrieval[ClassicalSettings]):
         causes = [
             extinction * path.k_uncertainty / (1 + k),
             path.slope_uncertainty / (1 + k),
-            line.slope(stretch.hidden_loss(path)) / (1 + k),
+            line.slope(stretch.hidden_loss(path, backscatter)) / (1 + k),
             *(effect(shift) for shift in returns.shifts[:, RAMAN]),
         ]
         return np.array([extinction, error, np.linalg.norm(causes, axis=0)])

@@ -1,10 +1,12 @@
 """One profile's backscatter and lidar ratio, from both returns at once.
 
-The equations are in `equations.py`. The ratio of the returns gives the fine structure, and the Raman return's slope need only fix a slowly
-changing S. A change of calibration shifts v as a whole, of which the random walk has no opinion; with b as the
-state its smoothness would drag the calibration. The Raman background is estimated too, as its error would be
-blamed on the lidar ratio. The elastic one is not: the random walk would raise it, to flatten the layers. The smoother is run again about its own last answer until it
+The model is in `equations.py`. The ratio of the returns gives the fine structure, and the Raman return's
+slope need only fix a slowly changing lidar ratio. The smoother is run again about its last answer until it
 settles. No logarithm is taken of the data, so a cell without a photon is a measurement like any other.
+
+A change of calibration shifts v as a whole, of which the random walk has no opinion; with b as the state its
+smoothness would drag the calibration. The Raman background is estimated too, as its error would be blamed on
+the lidar ratio. The elastic one is not: the random walk would misuse it to flatten the layers.
 """
 
 from dataclasses import dataclass
@@ -21,7 +23,7 @@ from kalidar.retrieval.raman.reference import Reference
 from kalidar.retrieval.raman.smoother import MEASUREMENTS, STATES, Smoother
 from kalidar.retrieval.raman.stretch import Stretch, is_dense, sharpest_levels
 
-OWN_CAUSES = ("angstrom", "reference", "air")  # the channels' own follow them
+OWN_CAUSES = ("angstrom", "reference", "air", "overlap")  # the channels' own follow them
 
 _ROUGHNESS_PER_M = 0.09**2 / 15  # the relative variance that backscatter gains along range
 _FAINT = 2e-7  # 1/(m sr): clean air is as rough as a layer of this strength
@@ -77,7 +79,9 @@ class Joint:
         elastic, raman = np.log(sharpest_levels(path, returns))
         v = elastic - raman - guess
         margin = path.cells.spanning(_CLOUD_MARGIN_M)
-        dense = is_dense(path, path.molecular_backscatter * np.expm1(v)) | known_cloud
+        backscatter = path.molecular_backscatter * np.expm1(v)
+        self._hidden_loss = stretch.hidden_loss(path, backscatter)
+        dense = is_dense(path, backscatter) | known_cloud
         dense[stretch.stop :] = False
         cloud = window_sums(dense * 1.0, margin, margin) > 0
         self._prior = expected_ratios(path, cloud, self._causes, earlier, age_s)
@@ -134,7 +138,7 @@ class Joint:
         path = self._path
         false_share = np.minimum(np.nan_to_num(self._returns.background[ELASTIC] / clean_elastic), 1.0)
         false_loss = 2 * np.exp(self._prior.value) * path.molecular_backscatter * false_share
-        variance = -np.diff(self._stretch.hidden_loss(path) ** 2, append=0.0)
+        variance = -np.diff(self._hidden_loss**2, append=0.0)
         variance[: self._stretch.full] = _FREE_OVERLAP_PER_M * path.cells.width_m
         return variance + (path.slope_uncertainty**2 + false_loss**2) * _LASTING_M * path.cells.width_m
 
@@ -158,12 +162,13 @@ class Joint:
         path, prior, inside, k = self._path, self._prior, self._inside, self._k
         patterns, depth, model = self._causes, linear.depth, linear.model
         measured, forcing = np.zeros((patterns, len(k), MEASUREMENTS)), np.zeros((patterns, len(k), STATES))
-        angstrom, reference, air = range(len(OWN_CAUSES))
+        angstrom, reference, air, overlap = range(len(OWN_CAUSES))
         forcing[angstrom, :, C] = path.k_uncertainty * depth * ~prior.cloud[inside]
         forcing[angstrom, :, D] = -forcing[angstrom, :, C]
         measured[reference, :, CLEAN] = self._reference.unseen if self._reference else 0.0
         forcing[air, :, D] = path.slope_uncertainty * path.cells.width_m
-        channels = self._returns.shifts[..., inside] / model
+        measured[overlap, :, :CLEAN] = self._hidden_loss[inside, None]
+        channels = np.nan_to_num(self._returns.shifts[..., inside] / model)
         measured[len(OWN_CAUSES) :, :, :CLEAN] = channels.transpose(0, 2, 1)
 
         # The prior came from earlier profiles, on which the same errors acted.
@@ -215,7 +220,7 @@ class Joint:
         """The Raman return with the particles' attenuation undone (Wandinger and Ansmann, 2002)."""
         loss = (1 + self._k) * depth
         unattenuated = self._state[:, D] + np.cumsum(loss) - loss
-        doubtful = np.flatnonzero(self._stretch.hidden_loss(self._path)[self._inside] > FINEST)
+        doubtful = np.flatnonzero(self._hidden_loss[self._inside] > FINEST)
         end = min(int(doubtful[-1]) + 1 if len(doubtful) else 0, len(depth) - 1)
         return np.where(np.arange(len(depth)) < end, np.exp(unattenuated - unattenuated[end]), 1.0)
 

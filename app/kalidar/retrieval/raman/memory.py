@@ -65,7 +65,7 @@ class FadingMean(Stateful):
 
     def __init__(self, path: RamanPath, memory_s: float) -> None:
         self._path, self._block, self._memory_s = path, path.cells.spanning(_BLOCK_M), memory_s
-        self._cloud_weight = np.zeros(len(path.range_m))
+        self._cloud_weight: Floats = np.zeros(len(path.range_m))
         self._sums: Floats | None = None
         self._weight = self._squared_weight = self._age_s = self._time_s = 0.0
 
@@ -91,7 +91,7 @@ class FadingMean(Stateful):
 
     def _cloud(self, returns: Returns, blocks: Returns) -> Mask:
         """Roughly, with the clearest blocks in place of a calibration."""
-        clear = (blocks.value > 5 * random_error(blocks)).all(axis=0)
+        clear: Mask = np.logical_and(*(blocks.value > 5 * random_error(blocks)))
         if not clear.any():
             return np.zeros(len(returns.flags), bool)
         clean = np.min(blocks.value[ELASTIC, clear] / blocks.value[RAMAN, clear])

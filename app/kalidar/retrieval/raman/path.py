@@ -1,6 +1,6 @@
 """The two lidar equations, with all that is known beforehand divided out.
 
-With b the particles' backscatter, tau their optical depth, N the air's density and m the air's optical depths:
+With b the particles' backscatter, tau their optical depth, N the air's density and m its optical depths:
 
     elastic   P r^2 / (bm exp(-2 m0))     = exp(cE) (1 + b / bm) exp(-2 tau)
     Raman     P r^2 / (N exp(-m0 - m1))   = exp(cR) exp(-(1 + k) tau)
@@ -84,7 +84,8 @@ def _checked_line(elastic: Beam, raman: Beam) -> RamanLine:
         return line
     if line_between(other.wavelength_nm, one.wavelength_nm):
         raise InputError(f"name the elastic channel first: {other.id},{one.id}")
+    nitrogen_nm = RamanLine.NITROGEN.excited_by(one.wavelength_nm)
     raise InputError(
         f"channel {other.id} ({other.wavelength_nm:g} nm) is no Raman line of the air for channel {one.id} "
-        f"({one.wavelength_nm:g} nm); nitrogen's lies at {RamanLine.NITROGEN.excited_by(one.wavelength_nm):.0f} nm"
+        f"({one.wavelength_nm:g} nm); nitrogen's lies at {nitrogen_nm:.0f} nm"
     )

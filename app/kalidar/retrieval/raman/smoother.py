@@ -23,11 +23,14 @@ class Smoother:
     def __init__(
         self, transition: Floats, process: Floats, observation: Floats, noise: Floats, first: Floats
     ) -> None:
-        self._model = (transition, observation, *_gains(transition, process, observation, noise, first))
+        self._model = transition, observation
+        transposed = np.ascontiguousarray(transition.transpose(0, 2, 1))
+        gains = _gains(transposed, process, observation, noise, np.diag(first))
+        self._predicted, self._gain, self._precision = gains
 
     def mean(self, measured: Floats, forcing: Floats, start: Floats) -> Floats:
         """The smoothed states, (cells, 4)."""
-        return _smoothed_mean(*self._model, measured, forcing, start)[0]
+        return self._smooth(measured, forcing, start)[0]
 
     def mean_with_offset(
         self, measured: Floats, forcing: Floats, start: Floats, pattern: Floats
@@ -37,21 +40,29 @@ class Smoother:
         The offset follows by least squares on the innovations (de Jong, 1991). Returned are the smoothed
         states, the offset, and what one sigma of its remaining error adds to the states.
         """
-        states, innovation = _smoothed_mean(*self._model, measured, forcing, start)
-        response, seen = _smoothed_mean(*self._model, pattern, 0 * forcing, 0 * start)
-        weighted = seen * self._model[-1]
+        states, innovation = self._smooth(measured, forcing, start)
+        response, seen = self._smooth(pattern, 0 * forcing, 0 * start)
+        weighted = seen * self._precision
         variance = 1 / (1 + np.vdot(weighted, seen))
         offset = float(variance * np.vdot(weighted, innovation))
         return states - offset * response, offset, response * np.sqrt(variance)
 
     def covariance(self) -> Floats:
         """Of the smoothed states, (cells, 4, 4)."""
-        return _smoothed_covariance(*self._model)
+        return self._predicted - _gained_covariance(
+            *self._model, self._predicted, self._gain, self._precision
+        )
+
+    def _smooth(self, measured: Floats, forcing: Floats, start: Floats) -> tuple[Floats, Floats]:
+        """The smoothed states, and the innovations."""
+        states, innovation = _filter(*self._model, self._gain, measured, forcing, start.copy())
+        addition = _look_back(*self._model, self._predicted, self._gain, innovation * self._precision)
+        return states + addition, innovation
 
 
 @compiled
 def _gains(
-    transition: Floats, process: Floats, observation: Floats, noise: Floats, first: Floats
+    transposed: Floats, process: Floats, observation: Floats, noise: Floats, covariance: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """Each cell's predicted covariance, and each measurement's gain K and precision 1 / s.
 
@@ -61,7 +72,7 @@ def _gains(
     cells = len(noise)
     predicted = np.empty((cells, STATES, STATES))
     gain, precision = np.zeros((cells, MEASUREMENTS, STATES)), np.zeros((cells, MEASUREMENTS))
-    covariance, work, spread = np.diag(first), np.empty((STATES, STATES)), np.empty(STATES)
+    work, spread = np.empty((STATES, STATES)), np.empty(STATES)
     for cell in range(cells):
         for row in range(STATES):
             for column in range(STATES):
@@ -81,47 +92,28 @@ def _gains(
                 gain[cell, each, row] = spread[row] * weight
                 for column in range(STATES):
                     covariance[row, column] -= spread[row] * spread[column] * weight
+        _sandwich(transposed, cell, covariance, work, covariance)
         for row in range(STATES):
-            for column in range(STATES):
-                total = 0.0
-                for inner in range(STATES):
-                    total += transition[cell, row, inner] * covariance[inner, column]
-                work[row, column] = total
-        for row in range(STATES):
-            for column in range(row + 1):
-                total = 0.0
-                for inner in range(STATES):
-                    total += work[row, inner] * transition[cell, column, inner]
-                covariance[row, column] = covariance[column, row] = total
             covariance[row, row] += process[cell, row]
     return predicted, gain, precision
 
 
 @compiled
-def _smoothed_mean(
-    transition: Floats,
-    observation: Floats,
-    predicted: Floats,
-    gain: Floats,
-    precision: Floats,
-    measured: Floats,
-    forcing: Floats,
-    start: Floats,
+def _filter(
+    transition: Floats, observation: Floats, gain: Floats, measured: Floats, forcing: Floats, start: Floats
 ) -> tuple[Floats, Floats]:
-    """The smoothed states and the innovations. Outward the filter, and inward the adjoint l, which is 0 beyond the last cell.
+    """Outward: each cell's predicted state, and each measurement's innovation nu.
 
-    nu = y - h x,    x <- x + K nu,    x <- F x + forcing
-    l <- F' l,       l <- l + h' (nu / s - K' l),    smoothed x = predicted x + predicted P l
+    nu = y - h x,    x <- x + K nu      for each measurement in turn
+    x <- F x + forcing                  on to the next cell
     """
     cells = len(measured)
-    smoothed, innovation = np.empty((cells, STATES)), np.zeros((cells, MEASUREMENTS))
-    state, work = start.copy(), np.empty(STATES)
+    states, innovation = np.empty((cells, STATES)), np.empty((cells, MEASUREMENTS))
+    state, work = start, np.empty(STATES)
     for cell in range(cells):
         for row in range(STATES):
-            smoothed[cell, row] = state[row]
+            states[cell, row] = state[row]
         for each in range(MEASUREMENTS):
-            if precision[cell, each] == 0:
-                continue
             surprise = measured[cell, each]
             for row in range(STATES):
                 surprise -= observation[cell, each, row] * state[row]
@@ -135,16 +127,26 @@ def _smoothed_mean(
             work[row] = total
         for row in range(STATES):
             state[row] = work[row]
+    return states, innovation
 
-    adjoint = np.zeros(STATES)
-    for cell in range(cells - 1, -1, -1):
+
+@compiled
+def _look_back(
+    transition: Floats, observation: Floats, predicted: Floats, gain: Floats, weighted: Floats
+) -> Floats:
+    """Inward: what smoothing adds to each predicted state. The adjoint l is 0 beyond the last cell.
+
+    l <- F' l,    l <- l + h' (nu / s - K' l),    addition = predicted P l
+    """
+    addition, adjoint, work = np.zeros((len(gain), STATES)), np.zeros(STATES), np.empty(STATES)
+    for cell in range(len(gain) - 1, -1, -1):
         for row in range(STATES):
             total = 0.0
             for column in range(STATES):
                 total += transition[cell, column, row] * adjoint[column]
             work[row] = total
         for each in range(MEASUREMENTS - 1, -1, -1):
-            pull = innovation[cell, each] * precision[cell, each]
+            pull = weighted[cell, each]
             for row in range(STATES):
                 pull -= gain[cell, each, row] * work[row]
             for row in range(STATES):
@@ -152,20 +154,20 @@ def _smoothed_mean(
         for row in range(STATES):
             adjoint[row] = work[row]
             for column in range(STATES):
-                smoothed[cell, row] += predicted[cell, row, column] * work[column]
-    return smoothed, innovation
+                addition[cell, row] += predicted[cell, row, column] * work[column]
+    return addition
 
 
 @compiled
-def _smoothed_covariance(
+def _gained_covariance(
     transition: Floats, observation: Floats, predicted: Floats, gain: Floats, precision: Floats
 ) -> Floats:
-    """Inward, with the adjoint's covariance L, which is 0 beyond the last cell.
+    """Inward: what smoothing takes off each predicted P. The adjoint's covariance L is 0 beyond the last cell.
 
-    L <- F' L F,    L <- (I - K h)' L (I - K h) + h' h / s,    smoothed P = P - P L P
+    L <- F' L F,    L <- (I - K h)' L (I - K h) + h' h / s,    gained = P L P
     """
     cells = len(precision)
-    smoothed = np.empty((cells, STATES, STATES))
+    gained = np.empty((cells, STATES, STATES))
     adjoint, work, spread = np.zeros((STATES, STATES)), np.empty((STATES, STATES)), np.empty(STATES)
     for cell in range(cells - 1, -1, -1):
         _sandwich(transition, cell, adjoint, work, adjoint)
@@ -185,8 +187,8 @@ def _smoothed_covariance(
                     adjoint[row, column] += (
                         weight * left * right - left * spread[column] - spread[row] * right
                     )
-        _sandwich(predicted, cell, adjoint, work, smoothed[cell])
-    return predicted - smoothed
+        _sandwich(predicted, cell, adjoint, work, gained[cell])
+    return gained
 
 
 @compiled

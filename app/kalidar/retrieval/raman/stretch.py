@@ -17,7 +17,8 @@ _AHEAD_BLOCKS = (2, 12, 50)
 _CLIMB_BLOCKS = (1, 3, 9, 20, 40)
 _LIKELY, _DETECTED, _SIGNIFICANT, _SPIKE = 1.0, 3.0, 4.0, 10.0  # sigma
 _HIGHEST_OVERLAP_M = 10000.0
-_HIDDEN_LOSS, _HIDDEN_OVER_M = 0.05, 700.0
+USUAL_SR = 50.0
+_HIDDEN_SHARE, _HIDDEN_OVER_M, _HIDDEN_LOSS = 0.4, (100.0, 700.0), (0.02, 0.3)
 _DENSE, _DENSE_NEAR_GROUND, _HAZE_HEIGHT_M = 1e-5, 5e-5, 1500.0  # 1/(m sr): more than aerosol gives
 
 
@@ -42,13 +43,19 @@ class Stretch:
         flags[self.stop :] |= (Flag.ABOVE_OPAQUE_CLOUD if opaque else Flag.LOW_SNR).bit
         return flags
 
-    def hidden_loss(self, path: RamanPath) -> Floats:
-        """One sigma of the light that the overlap still loses above `full`, masked by the extinction."""
+    def hidden_loss(self, path: RamanPath, backscatter: Floats) -> Floats:
+        """One sigma of the light that the overlap still loses above `full`.
+
+        Where the return stops climbing, the overlap still rises as fast as the particles attenuate.
+        """
         if path.overlap_is_given and self.full <= path.first:
             return np.zeros(len(path.range_m))
-        full_m = path.range_m[min(self.full, len(path.range_m) - 1)]
-        beyond_m = np.maximum(path.range_m - full_m, 0.0)
-        return _HIDDEN_LOSS * np.exp(-beyond_m / np.clip(0.5 * full_m, 100.0, _HIDDEN_OVER_M))
+        full = min(self.full, len(path.range_m) - 1)
+        full_m = path.range_m[full]
+        length_m = np.clip(_HIDDEN_SHARE * full_m, *_HIDDEN_OVER_M)
+        around = backscatter[max(full - path.cells.spanning(length_m), self.first) : full + 1]
+        loss = 2 * USUAL_SR * length_m * np.median(np.nan_to_num(around))
+        return np.clip(loss, *_HIDDEN_LOSS) * np.exp(-np.maximum(path.range_m - full_m, 0.0) / length_m)
 
 
 def without_spikes(returns: Returns) -> Returns:
@@ -67,7 +74,7 @@ def is_dense(path: RamanPath, backscatter: Floats) -> Mask:
 
 
 def sharpest_levels(path: RamanPath, returns: Returns) -> Floats:
-    """Both returns, positive and without gaps, each over the shortest window that lifts it out of the noise."""
+    """Both returns, positive and without gaps, each over the shortest window that is clear of noise."""
     levels, returns = np.full(returns.value.shape, np.nan), replace(returns, shifts=returns.shifts[:0])
     for length_m in (0.0, 45.0, 150.0, 600.0):
         mean = along_range(returns, round(length_m / path.cells.width_m))

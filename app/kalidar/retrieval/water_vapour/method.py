@@ -90,7 +90,7 @@ class WaterVapour(Retrieval[WaterVapourSettings]):
         return self._answer(returns, ratio_of(along_range(returns, self._half), _WATER), depth, constant)
 
     def _particles_depth(self, coarse: Returns, seen: np.ndarray) -> Floats:
-        """tau_nitrogen - tau_water of the particles, from how far the nitrogen return has fallen below its peak."""
+        """tau_nitrogen - tau_water of the particles, from the nitrogen return's fall below its peak."""
         range_m, level = self._cells.range_m, coarse.value[_NITROGEN]
         surely = np.log((level - 2 * random_error(coarse)[_NITROGEN])[seen])
         loss = np.maximum(np.maximum.accumulate(surely) - np.log(level[seen]), 0.0)
@@ -144,7 +144,7 @@ class WaterVapour(Retrieval[WaterVapourSettings]):
         )
         per_kelvin = 17.67 * 243.5 / above_k**2
         doubt = per_kelvin * (_SOUNDED_K if self.beam.sounding else _UNSOUNDED_K)
-        # If the air is warmer than assumed the humidity is lower by exp(-doubt), which a linear error overstates.
+        # Warmer air lowers the humidity by the factor exp(-doubt), which a linear error would overstate.
         return scale * np.array([value, error, np.hypot(systematic, value * -np.expm1(-doubt))])
 
 
@@ -154,6 +154,6 @@ def _check_pair(water: Beam, nitrogen: Beam) -> None:
         raise InputError(f"name the water-vapour channel first: {other.id},{one.id}")
     if not is_vapour_pair(one, other):
         raise InputError(
-            f"channels {one.id} ({one.wavelength_nm:g} nm) and {other.id} ({other.wavelength_nm:g} nm) are not "
-            "one laser's Raman lines of water vapour and nitrogen, as 408 and 387 nm are"
+            f"channels {one.id} ({one.wavelength_nm:g} nm) and {other.id} ({other.wavelength_nm:g} nm) are "
+            "not one laser's Raman lines of water vapour and nitrogen, as 408 and 387 nm are"
         )
