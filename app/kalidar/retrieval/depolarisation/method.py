@@ -55,6 +55,9 @@ class Depolarisation(Retrieval[DepolarisationSettings]):
     def step(self, *signals: Signal) -> Estimate:
         cells, settings = self._cells, self.settings
         own = cells.gather(signals, (self._scale, self._scale))
+        if all(beam.channel.mode.is_range_corrected for beam in self._beams):
+            # One receiver measures both. In fog, the brighter channel's structure passes for noise.
+            own.noise_floor[_PARALLEL] = own.noise_floor.min(axis=0)
         returns = self._latest.add(own, signals[0].time_s)
         ratio = ratio_of(along_range(returns, self._half), _CROSS)
         if not np.isfinite(ratio.value).any():
