@@ -162,7 +162,7 @@ def _look_back(
 def _gained_covariance(
     transition: Floats, observation: Floats, predicted: Floats, gain: Floats, precision: Floats
 ) -> Floats:
-    """Inward: what smoothing takes off each predicted P. The adjoint's covariance L is 0 beyond the last cell.
+    """Inward: what smoothing takes off each predicted P. The adjoint's covariance L starts at 0.
 
     L <- F' L F,    L <- (I - K h)' L (I - K h) + h' h / s,    gained = P L P
     """
