@@ -5,6 +5,7 @@ import pytest
 from kalidar.folders import resource
 from kalidar.gui.station_setup.dialog import SetupDialog
 from kalidar.station.file.station_file import load_station
+from tests.formats.writers import licel_file, save
 from tests.gui.hands import allow_emission, click, docks, panel, type_into
 from tests.station.running import emulated, example
 
@@ -35,6 +36,20 @@ def test_the_panels_show_a_rack_and_an_inhibit_line(window, wait, tmp_path):
         shows(laser, laser.companions["trigger_generator"].outputs["lamp"], "off")
         window.close()
         wait(lambda: not window.isVisible())
+
+
+def test_the_window_follows_a_folder(window, wait, tmp_path):
+    save(tmp_path / "in", licel_file(), "a1")
+    text = (
+        "format_version = 1\n[follow]\nfolder = 'in'\ntake_existing = true\nsettle = 0.1\n[retrievals.slope]"
+    )
+    window.open_station(save(tmp_path, text, "station.toml"), tmp_path / "data")
+    wait(lambda: "Folder" in docks(window))
+    folder = panel(window, "Folder")
+    click(folder.measure.control.on)
+    wait(lambda: folder.refresh() or folder.latest.text() == "a1")
+    window.close()
+    wait(lambda: not window.isVisible())
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from kalidar.model.setup import Channel, Mode, Setup
 from kalidar.retrieval.inputs import Inputs
 from kalidar.retrieval.registry import DEFAULT_METHOD, find_method
 from kalidar.station.file.config import StationConfig
-from kalidar.station.file.found_channels import plan_for_found_channels
+from kalidar.station.file.found_channels import SUITED, plan_for_found_channels
 from kalidar.station.file.jobs import names_a_table, spelled_out
 from kalidar.station.file.tables import RetrievalTable, lower_keys
 
@@ -91,12 +91,14 @@ def _job(config: StationConfig, name: str, table: RetrievalTable) -> Job:
 
 def _channels(config: StationConfig, table: RetrievalTable, inputs: Inputs) -> tuple[str, ...]:
     chosen = tuple(_channel_id(config, name) for name in table.channels) or _preferred(config, inputs)
-    if len(chosen) != len(inputs.roles) and (chosen or not config.follow):
+    if len(chosen) != len(inputs.roles):
         raise InputError(f"the method needs {inputs.description}")
     return chosen
 
 
 def _preferred(config: StationConfig, inputs: Inputs) -> tuple[str, ...]:
+    if config.follow:
+        return (SUITED,) * len(inputs.roles)
     no_gates = np.zeros(0)  # they are known once the detector is set
     channels = [
         Channel(name, table.wavelength_nm or 0.0, Mode(table.mode), no_gates, role=table.role)
