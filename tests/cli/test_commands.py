@@ -26,7 +26,8 @@ def test_named_products_take_their_own_settings_and_the_input_is_untouched(sessi
     assert (result.exit_code, "using channel BC0" in result.output) == (0, True)
     products = kalidar.open_session(output).products
     assert products["a"]["backscatter"][-1, 20:40].mean() == pytest.approx(LAYER_BACKSCATTER, rel=0.1)
-    assert products["b"]["extinction"][-1, 30] / products["b"]["backscatter"][-1, 30] == pytest.approx(20)
+    lidar_ratio = products["b"]["extinction"][-1, 30] / products["b"]["backscatter"][-1, 30]
+    assert lidar_ratio == pytest.approx(20, rel=0.01)  # each is rounded by its error
     assert session.read_bytes() == before
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from kalidar.model.arrays import Numbers
+from kalidar.storage.chunks import FILTERS, ChunkWriter
 
 _CHUNK_BYTES = 1 << 18
 _MOST_CHUNK_ROWS = 64
@@ -45,50 +46,62 @@ class Series:
 
 
 class Curtain:
-    """A (rows, gates) dataset, written a chunk at a time. Rows come in rising order and may widen."""
+    """A compressed (rows, gates) dataset, written in blocks. Rows come in rising order and may widen."""
 
     def __init__(
-        self, group: h5py.Group, name: str, gates: int, dtype: DTypeLike, fill: float, *, compress: bool
+        self, chunks: ChunkWriter, group: h5py.Group, name: str, gates: int, dtype: DTypeLike, fill: float
     ) -> None:
-        chunk_rows = int(np.clip(_CHUNK_BYTES // (gates * np.dtype(dtype).itemsize), 1, _MOST_CHUNK_ROWS))
-        self._fill = fill
-        self._chunk = np.full((chunk_rows, gates), fill, dtype)
+        self._chunks, self._group, self._name, self._fill = chunks, group, name, fill
+        rows = int(np.clip(_CHUNK_BYTES // (gates * np.dtype(dtype).itemsize), 1, _MOST_CHUNK_ROWS))
+        self._block = np.full((rows, gates), fill, dtype)
         self._first_row = 0
-        self._rows_held = 0
-        self._dataset = group.create_dataset(
-            name,
-            shape=(0, gates),
-            maxshape=(None, None),
-            chunks=self._chunk.shape,
-            dtype=dtype,
-            fillvalue=fill,
-            **({"compression": "gzip", "compression_opts": 1, "shuffle": True} if compress else {}),
-        )
+        self._holds_rows = False
+        self._dataset: h5py.Dataset | None = None
 
     @property
     def gates(self) -> int:
-        return int(self._chunk.shape[1])
+        return int(self._block.shape[1])
 
     def put(self, row: int, values: Numbers) -> None:
         if len(values) > self.gates:
-            self._chunk = np.pad(
-                self._chunk, ((0, 0), (0, len(values) - self.gates)), constant_values=self._fill
-            )
-        if row >= self._first_row + len(self._chunk):
-            self._write_chunk()
-            self._first_row = row - row % len(self._chunk)
-        self._chunk[row - self._first_row, : len(values)] = values
-        self._rows_held = row - self._first_row + 1
+            self._block = self._padded(self._block, len(values))
+        if row >= self._first_row + len(self._block):
+            self._write_block()
+            self._first_row = row - row % len(self._block)
+        self._block[row - self._first_row, : len(values)] = values
+        self._holds_rows = True
 
     def finish(self, rows: int, gates: int) -> h5py.Dataset:
-        self._write_chunk()
+        self._write_block()
+        self._chunks.flush()
+        return self._resized(rows, gates)
+
+    def _padded(self, block: Numbers, gates: int) -> Numbers:
+        missing = gates - block.shape[1]
+        return np.pad(block, ((0, 0), (0, missing)), constant_values=self._fill) if missing else block
+
+    def _write_block(self) -> None:
+        # Until there is something to store, the width is left open: a profile with no answer has one gate.
+        is_blank = self._dataset is None and np.isnan(self._fill) and np.isnan(self._block).all()
+        if self._holds_rows and not is_blank:
+            dataset = self._resized(self._first_row + len(self._block), self.gates)
+            width = dataset.chunks[1]
+            for gate in range(0, self.gates, width):
+                chunk = self._padded(self._block[:, gate : gate + width], width)
+                self._chunks.write(dataset, (self._first_row, gate), chunk)
+            self._block = np.full_like(self._block, self._fill)
+        self._holds_rows = False
+
+    def _resized(self, rows: int, gates: int) -> h5py.Dataset:
+        if self._dataset is None:
+            self._dataset = self._group.create_dataset(
+                self._name,
+                shape=(0, 0),
+                maxshape=(None, None),
+                chunks=self._block.shape,
+                dtype=self._block.dtype,
+                fillvalue=self._fill,
+                **FILTERS,
+            )
         self._dataset.resize((rows, gates))
         return self._dataset
-
-    def _write_chunk(self) -> None:
-        if self._rows_held:
-            end = self._first_row + self._rows_held
-            self._dataset.resize((end, self.gates))
-            self._dataset[self._first_row : end] = self._chunk[: self._rows_held]
-            self._chunk.fill(self._fill)
-            self._rows_held = 0

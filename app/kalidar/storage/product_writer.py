@@ -14,6 +14,7 @@ from kalidar.model.flags import Flag
 from kalidar.model.plan import Job
 from kalidar.model.quantities import describe
 from kalidar.storage import layout
+from kalidar.storage.chunks import ChunkWriter
 from kalidar.storage.columns import Curtain, Series, describe_dataset, write_scale
 from kalidar.storage.raw_writer import ProfileGroup
 
@@ -21,7 +22,8 @@ _NEVER_RETRIEVED = Flag.NO_ANSWER | Flag.SKIPPED
 
 
 class ProductWriter:
-    def __init__(self, group: h5py.Group, range_m: Floats) -> None:
+    def __init__(self, chunks: ChunkWriter, group: h5py.Group, range_m: Floats) -> None:
+        self._chunks = chunks
         self.group = group
         self._range_m = range_m
         self._flags: Curtain | None = None
@@ -71,13 +73,12 @@ class ProductWriter:
 
     def _flag_curtain(self, gates: int) -> Curtain:
         if self._flags is None:
-            self._flags = Curtain(self.group, "flags", gates, np.uint16, _NEVER_RETRIEVED, compress=True)
+            self._flags = Curtain(self._chunks, self.group, "flags", gates, np.uint16, _NEVER_RETRIEVED)
         return self._flags
 
     def _curtain(self, name: str, gates: int) -> Curtain:
         if name not in self._per_gate:
-            # Noisy floats shrink by a fifth at best, and compressing them takes longer than retrieving them.
-            self._per_gate[name] = Curtain(self.group, name, gates, np.float32, math.nan, compress=False)
+            self._per_gate[name] = Curtain(self._chunks, self.group, name, gates, np.float32, math.nan)
         return self._per_gate[name]
 
     def _write_gain(self, gain: Floats) -> None:

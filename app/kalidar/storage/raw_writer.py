@@ -11,14 +11,15 @@ from kalidar.model.flags import TimeFlag, TraceFlag
 from kalidar.model.profile import Profile, Trace
 from kalidar.model.setup import Channel, Setup
 from kalidar.storage import layout
+from kalidar.storage.chunks import ChunkWriter
 from kalidar.storage.columns import Curtain, Series, describe_dataset, write_scale
 
 
 class RawWriter:
-    def __init__(self, file: h5py.File, setup: Setup) -> None:
+    def __init__(self, chunks: ChunkWriter, file: h5py.File, setup: Setup) -> None:
         self._file = file
         self._group = file.create_group("raw", track_order=True)
-        self._channels = {channel.id: _ChannelWriter(self._group, channel) for channel in setup.channels}
+        self._channels = {each.id: _ChannelWriter(chunks, self._group, each) for each in setup.channels}
         self._time = Series()
         self._duration = Series()
         self._time_flags = Series(np.uint16, 0)
@@ -80,12 +81,12 @@ class ProfileGroup:
 
 
 class _ChannelWriter:
-    def __init__(self, raw: h5py.Group, channel: Channel) -> None:
+    def __init__(self, chunks: ChunkWriter, raw: h5py.Group, channel: Channel) -> None:
         self._channel = channel
         self.group = raw.create_group(channel.id)
         self.group.attrs.update(layout.channel_attributes(channel))
         fill = math.nan if np.dtype(channel.dtype).kind == "f" else 0
-        self._signal = Curtain(self.group, "signal", len(channel.range_m), channel.dtype, fill, compress=True)
+        self._signal = Curtain(chunks, self.group, "signal", len(channel.range_m), channel.dtype, fill)
         self._shots = Series(np.uint32, 0)
         self._shots_given = False
         self._wavelength = Series()

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from kalidar.model.arrays import Numbers
 from kalidar.model.estimate import Estimate
 from kalidar.model.event import Event, EventKind
 from kalidar.model.plan import Plan
 from kalidar.model.profile import Profile, Trace
 from kalidar.model.setup import Channel, Mode, Setup, Site
 from kalidar.model.state import State
+from kalidar.storage.rounding import as_stored
 
 _HEADER_LENGTH = struct.Struct("<I")
 
@@ -106,7 +106,7 @@ def _as_plain(record: Record) -> list[Any]:
         case StartingState(state):
             return ["state", state]
         case Results(row, estimates):
-            plain = {name: [e.flags, _as_stored(e.per_gate), e.per_profile] for name, e in estimates.items()}
+            plain = {name: [e.flags, as_stored(e.per_gate), e.per_profile] for name, e in estimates.items()}
             return ["results", row, plain]
         case Event(kind, source, message, time_s):
             return ["event", kind, source, message, time_s]
@@ -130,8 +130,3 @@ def _from_plain(plain: list[Any]) -> Record | None:
         case ["event", kind, *rest]:
             return Event(EventKind(kind), *rest)
     return None
-
-
-def _as_stored(per_gate: dict[str, Numbers]) -> dict[str, Numbers]:
-    with np.errstate(over="ignore"):
-        return {name: values.astype(np.float32) for name, values in per_gate.items()}

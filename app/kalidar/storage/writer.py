@@ -14,6 +14,7 @@ from kalidar.model.plan import Stage
 from kalidar.model.profile import Profile
 from kalidar.model.setup import Setup
 from kalidar.storage import layout, tables
+from kalidar.storage.chunks import ChunkWriter
 from kalidar.storage.columns import Series
 from kalidar.storage.product_writer import ProductWriter
 from kalidar.storage.raw_writer import RawWriter
@@ -25,19 +26,22 @@ def write_session(path: Path, setup: Setup, recording_id: str = "") -> Iterator[
     """The file appears under its name, whole, when the block ends without an error."""
     with replacing(path) as partial, ShieldedFile(partial, "w+") as shield:
         # Without a chunk cache each chunk goes straight to disk, and memory does not grow with the datasets.
-        with h5py.File(shield, "w", rdcc_nbytes=0) as file:
-            writer = SessionWriter(file, shield, setup, recording_id)
+        with h5py.File(shield, "w", rdcc_nbytes=0) as file, ChunkWriter() as chunks:
+            writer = SessionWriter(chunks, file, shield, setup, recording_id)
             yield writer
             writer.finish()
         shield.check()
 
 
 class SessionWriter:
-    def __init__(self, file: h5py.File, shield: ShieldedFile, setup: Setup, recording_id: str) -> None:
+    def __init__(
+        self, chunks: ChunkWriter, file: h5py.File, shield: ShieldedFile, setup: Setup, recording_id: str
+    ) -> None:
+        self._chunks = chunks
         self._file = file
         self._shield = shield
         self._setup = setup
-        self._raw = RawWriter(file, setup)
+        self._raw = RawWriter(chunks, file, setup)
         self._products: dict[str, ProductWriter] = {}
         self._retrieved = Series(np.bool_, False)
         self.stages: list[Stage] = []
@@ -74,7 +78,8 @@ class SessionWriter:
         for job in (job for job in stage.plan.jobs if job.channels[0] in present):
             if job.name not in self._products:
                 group = self._file.require_group("products").create_group(job.name)
-                self._products[job.name] = ProductWriter(group, self._setup.channel(job.channels[0]).range_m)
+                range_m = self._setup.channel(job.channels[0]).range_m
+                self._products[job.name] = ProductWriter(self._chunks, group, range_m)
             self._products[job.name].describe(job)
 
     def add_estimates(self, row: int, estimates: Mapping[str, Estimate]) -> None:

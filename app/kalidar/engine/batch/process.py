@@ -14,6 +14,7 @@ from kalidar.model.event import Event, EventKind
 from kalidar.model.plan import Plan, Stage
 from kalidar.model.profile import Profile
 from kalidar.model.source import Source
+from kalidar.storage.rounding import rounded
 from kalidar.storage.safe_files import check_output, claiming
 from kalidar.storage.session_set import SessionSet
 from kalidar.storage.writer import SessionWriter, write_session
@@ -65,7 +66,7 @@ def process(
         for stage in stages:
             writer.add_stage(stage)
         for row, estimates in estimate(source, stages, skipped, progress, writer.add_profile):
-            writer.add_estimates(row, estimates)
+            writer.add_estimates(row, rounded(estimates))
             outcome.count(estimates)
         _log_remarks(writer, [*source.remarks, *remarks, *outcome.remarks])
     return outcome
