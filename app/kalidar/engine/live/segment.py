@@ -8,9 +8,9 @@ from pathlib import Path
 
 from kalidar.errors import StorageError
 from kalidar.model.setup import Setup
-from kalidar.storage.journal import Journal, JournalReader
+from kalidar.storage.finishing import finish_journal
+from kalidar.storage.journal import Journal
 from kalidar.storage.records import Opening, Record
-from kalidar.storage.recovery import convert
 from kalidar.storage.safe_files import JOURNAL_SUFFIX, OutputLock, beside, unused_name
 
 
@@ -56,7 +56,7 @@ class Segment:
             try:
                 own = folder == self.path.parent and not self.path.exists()
                 path = self.path if own else unused_name(folder / self.path.name)
-                convert(JournalReader(self.journal.file, self.journal.size), path)
+                finish_journal(self.journal, path)
             except (StorageError, OSError) as error:
                 failures.append(str(error))
             else:
