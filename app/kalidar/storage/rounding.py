@@ -6,6 +6,7 @@ float32 to every reader.
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -13,10 +14,10 @@ from kalidar.model.arrays import Floats, Numbers
 from kalidar.model.estimate import Estimate
 
 # Rounding to a step s adds s^2 / 12 to the variance, so this adds under 1 %.
-_STEP_PER_ERROR = np.float32(0.34)
-_ERROR_STEP = np.float32(2.0**-7)  # of an error bar: it moves by 0.4 % at most, and its square by 0.8 %
-_DIAGNOSTIC_STEP = np.float32(2.0**-11)  # of what has no error bar
-_INNOVATION_STEP = np.float32(0.125)  # it is in units of sigma
+_STEP_PER_ERROR = 0.34
+_ERROR_STEP = 2.0**-7  # of an error bar: it moves by 0.4 % at most, and its square by 0.8 %
+_DIAGNOSTIC_STEP = 2.0**-11  # of what has no error bar
+_INNOVATION_STEP = 0.125  # it is in units of sigma
 _EXPONENT_BITS = np.uint32(0x7F800000)
 
 
@@ -25,24 +26,28 @@ def rounded(estimates: Mapping[str, Estimate]) -> dict[str, Estimate]:
 
 
 def as_stored(per_gate: Mapping[str, Floats]) -> dict[str, Numbers]:
+    """A value whose error is zero, infinite or NaN keeps all the digits of a float32."""
+    table = np.full((len(per_gate) + 1, max(map(len, per_gate.values()), default=0)), np.nan, np.float32)
+    exact, table[-1] = table[:-1], 1.0
+    scale_rows, shares = _largest_steps(tuple(per_gate))
     with np.errstate(all="ignore"):  # a runaway value may exceed float32
-        single = {name: values.astype(np.float32) for name, values in per_gate.items()}
-        return {name: _to_step(values, _largest_step(name, single)) for name, values in single.items()}
+        for row, values in zip(exact, per_gate.values(), strict=True):
+            row[: len(values)] = values
+        step = ((shares * table[scale_rows]).view(np.uint32) & _EXPONENT_BITS).view(np.float32)
+        nearest = np.rint(exact / step) * step + 0  # the 0 leaves no negative zero
+    np.copyto(exact, nearest, where=np.isfinite(nearest))
+    return {name: row[: len(values)] for row, (name, values) in zip(exact, per_gate.items(), strict=True)}
 
 
-def _largest_step(name: str, per_gate: Mapping[str, Numbers]) -> Numbers | np.float32:
-    if (error := per_gate.get(f"{name}_error")) is not None:
-        return _STEP_PER_ERROR * error
-    if name == "innovation":
-        return _INNOVATION_STEP
-    is_error_bar = "_error" in name or "_systematic" in name
-    return (_ERROR_STEP if is_error_bar else _DIAGNOSTIC_STEP) * per_gate[name]
-
-
-def _to_step(values: Numbers, largest_step: Numbers | np.float32) -> Numbers:
-    """A value whose step is zero, infinite or NaN stays as it is."""
-    step = (largest_step.view(np.uint32) & _EXPONENT_BITS).view(np.float32)
-    nearest = np.rint(values / step)
-    nearest *= step
-    nearest += 0  # no negative zero
-    return np.where(np.isfinite(nearest), nearest, values)
+@cache
+def _largest_steps(names: tuple[str, ...]) -> tuple[Numbers, Numbers]:
+    """Each variable's is a share of some row of the table, whose last row holds ones."""
+    rows, shares = np.arange(len(names)), np.full((len(names), 1), _DIAGNOSTIC_STEP, np.float32)
+    for row, name in enumerate(names):
+        if f"{name}_error" in names:
+            rows[row], shares[row] = names.index(f"{name}_error"), _STEP_PER_ERROR
+        elif name == "innovation":
+            rows[row], shares[row] = -1, _INNOVATION_STEP
+        elif "_error" in name or "_systematic" in name:
+            shares[row] = _ERROR_STEP
+    return rows, shares

@@ -19,11 +19,13 @@ from kalidar.retrieval.adaptive.models import (
     Gains,
 )
 
-_MEMORY = 0.996  # of a score, per profile
-_SHARPNESS = 1.3  # scores are this many times the log-likelihood
-_POOLING = 0.27  # the share of a score that comes from each neighbouring coefficient
-_WORST_SCORE = -12.0  # no model falls further behind, so any can take over within a profile or two
-_ASTRAY = 25.0  # squared sigmas from the mixture, beyond which a losing model is brought back to it
+# These were tuned on simulated skies, by a search that was not kept. benchmarks/constants.py fits each again
+# and finds no value that is better by 0.1 %. The percentages are what other values add to the RMSE there.
+_MEMORY = 0.996  # of a score, per profile; 0.6 % at 0.98, 0.1 % at 1
+_SHARPNESS = 1.3  # scores are this many times the log-likelihood; 1 % at half or double
+_POOLING = 0.27  # the share of a score that comes from each neighbouring coefficient; 3 % with none
+_WORST_SCORE = -12.0  # no model falls further behind, so any can take over quickly; 50 % at -6, 1 % at -18
+_ASTRAY = 25.0  # squared sigmas at which a losing model is brought back to the mixture; 0 % at 12 or 50
 
 
 class FilterBank(Stateful):
@@ -66,7 +68,7 @@ def _update(
         _filter(rows, samples[band], noise[band], value, trend, score, scratch)
         _mix(rows, samples[band], value, trend, score, scratch[2], scratch[3:])
         _take_moments(samples[band], noise[band], scratch[3:], mixed, band)
-        _reinitialise(0 if last else 1, mixed[0, band], mixed[1, band], value, trend, score)
+        _reinitialise(0 if last else 1, mixed[0, band], mixed[1, band], scratch[2], value, trend, score)
 
 
 @compiled
@@ -112,7 +114,6 @@ def _mix(
         value_gain, prior_variance = rows[k, VALUE_GAIN], rows[k, INNOVATION_VARIANCE] - 1
         for i in range(len(sample)):
             behind = max(score[k, i] - best[i], _WORST_SCORE)
-            score[k, i] = behind
             weight = (prior + behind / 32) ** 32
             offset = value[k, i] - sample[i]
             total[i] += weight
@@ -139,13 +140,16 @@ def _take_moments(sample: Floats, noise: Floats, sums: Floats, mixed: Floats, ba
 
 @compiled
 def _reinitialise(
-    first: int, mean: Floats, variance: Floats, value: Floats, trend: Floats, score: Floats
+    first: int, mean: Floats, variance: Floats, best: Floats, value: Floats, trend: Floats, score: Floats
 ) -> None:
-    """A slow model that a cloud has thrown off would otherwise haunt the mixture long after it."""
-    for k in range(first, len(value)):
-        far = 0
-        for i in range(len(mean)):  # counting is several times as quick as mending, which is seldom needed
-            far += (value[k, i] - mean[i]) ** 2 > _ASTRAY * variance[i]
-        for i in range(len(mean) if far else 0):
-            if (score[k, i] < 0.8 * _WORST_SCORE) & ((value[k, i] - mean[i]) ** 2 > _ASTRAY * variance[i]):
-                value[k, i], trend[k, i] = mean[i], 0.0
+    """Count each score from the best, and bring a losing model that is far astray back to the mixture.
+
+    A slow model that a cloud has thrown off would otherwise haunt the mixture long after it.
+    """
+    for k in range(len(value)):
+        losing = 0.8 * _WORST_SCORE if k >= first else -np.inf
+        for i in range(len(mean)):  # without a branch, so that it vectorises
+            own, slope, mixed = value[k, i], trend[k, i], mean[i]
+            score[k, i] = behind = max(score[k, i] - best[i], _WORST_SCORE)
+            is_astray = (behind < losing) & ((own - mixed) ** 2 > _ASTRAY * variance[i])
+            value[k, i], trend[k, i] = mixed if is_astray else own, 0.0 if is_astray else slope

@@ -20,7 +20,9 @@ class Model(NamedTuple):
     log_prior: float
 
 
-# From "nothing at this scale" to "new in every profile". They were fitted to simulated skies.
+# From "nothing at this scale" to "new in every profile". They were tuned on simulated skies, by a search that
+# was not kept. In benchmarks/constants.py, halving or doubling a table's variances or time scales moves the
+# RMSE by under 1 %, and its log priors by up to 5 %. The damping and the roughness move it by 0.3 % or less.
 DETAIL_MODELS = (
     Model(1e-5, 340.0, 0.0),
     Model(0.4, 310.0, -2.1),
