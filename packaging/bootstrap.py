@@ -23,6 +23,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = ROOT / ".venv"
 PYTHON = ENVIRONMENT / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+KERNELS = ENVIRONMENT / "kalidar-kernels"  # where kalidar.compiling.precompiled looks
 CONSTRAINTS = ROOT / "packaging" / "constraints.txt"
 
 # For each task: the optional dependencies that it needs, and its Python commands.
@@ -74,6 +75,23 @@ def install(extras: str) -> None:
         stamp.touch()
 
 
+def provide_kernels(*, compile_them: bool) -> None:
+    """Machine code holds the constants of other files too, so any change renews all of it."""
+    package = ROOT / "app" / "kalidar"
+    sources = (path.read_bytes() for path in sorted(package.rglob("*.py")))
+    relevant = [source for source in sources if b"kalidar.compiled" in source]
+    relevant += [(package / "model" / "flags.py").read_bytes(), CONSTRAINTS.read_bytes()]
+    stamp = KERNELS / f"compiled-{hashlib.sha256(b''.join(relevant)).hexdigest()[:12]}"
+    if stamp.exists():
+        return
+    shutil.rmtree(KERNELS, ignore_errors=True)
+    if compile_them:
+        if not succeeds([PYTHON, "-m", "kalidar", "compile", "--into", KERNELS]):
+            print("The filters will be compiled when they are first used instead", flush=True)
+        KERNELS.mkdir(exist_ok=True)
+        stamp.touch()
+
+
 def provide_qt_libraries() -> None:
     ask = "from kalidar.gui.display_check import missing_packages; print(*missing_packages())"
     if missing := subprocess.check_output([PYTHON, "-c", ask], text=True).split():
@@ -122,6 +140,7 @@ def main() -> int:
     make_environment()
     install(extras)
     provide_qt_libraries()
+    provide_kernels(compile_them=task not in ("lint", "test"))
     if task in USER_TASKS:
         return hand_over([*commands[0], *arguments])
     return 0 if all(succeeds([PYTHON, *command, *arguments]) for command in commands) else 1

@@ -12,6 +12,8 @@ from pathlib import Path
 
 from freeze import ARCHIVE, IS_WINDOWS, ROOT
 
+from kalidar.compiling import precompiled
+
 _NOBODY = 65534
 _SUFFIX = ".exe" if IS_WINDOWS else ""
 
@@ -50,6 +52,7 @@ def check_frozen(scratch: Path) -> str:
         subprocess.run([folder / "kalidar" / f"kalidar{_SUFFIX}", "self-test"], **options)
         windowed = [folder / "kalidar" / f"kalidar-window{_SUFFIX}", "self-test"]
         closing_streams = [] if IS_WINDOWS else ["/bin/sh", "-c", 'exec "$@" <&- >&- 2>&-', "sh"]
+        options["env"] |= {"NUMBA_CPU_NAME": precompiled.processors()[-1]}  # as on a PC without AVX2
         subprocess.run([*closing_streams, *windowed], **options)
     except subprocess.CalledProcessError:
         for log in home.rglob("*.log"):
@@ -57,13 +60,15 @@ def check_frozen(scratch: Path) -> str:
         raise
     finally:
         set_writable(folder, True)
-    if contents(folder) != shipped or not list(home.rglob("*.nbi")):
-        sys.exit("The frozen build did not keep its caches in the user's folders.")
-    return "the frozen build, as a console program and as a windowed one with no output streams"
+    if contents(folder) != shipped:
+        sys.exit("The frozen build wrote into its own folder.")
+    if compiled := sorted(path.stem for path in home.rglob("*.nbi")):
+        sys.exit(f"The frozen build had to compile {', '.join(compiled)}; `kalidar compile` must run them.")
+    return "the frozen build, compiling nothing, with a console and without, for both kinds of processor"
 
 
-def check_installed(scratch: Path, name: str, requirement: str) -> str:
-    """The libraries are borrowed from this environment; Kalidar itself is not."""
+def check_installed(scratch: Path, name: str, requirement: str, *, compiles: bool) -> str:
+    """The libraries are borrowed from this environment, as the kernels may be; Kalidar itself is not."""
     environment = scratch / name
     venv.create(environment)
     paths = sysconfig.get_paths("venv", {"base": environment, "platbase": environment})
@@ -71,6 +76,8 @@ def check_installed(scratch: Path, name: str, requirement: str) -> str:
     pip = [sys.executable, "-m", "pip", "--python", scripts / f"python{_SUFFIX}", "install"]
     subprocess.run([*pip, "--quiet", "--disable-pip-version-check", "--no-deps", requirement], check=True)
     Path(paths["purelib"], "libraries.pth").write_text(sysconfig.get_path("purelib"), encoding="utf-8")
+    if not compiles and precompiled.FOLDER.is_dir():
+        shutil.copytree(precompiled.FOLDER, environment / precompiled.FOLDER.name)
     home = scratch / f"{name}-user"
     command = [scripts / f"kalidar{_SUFFIX}", "self-test"]
     subprocess.run(command, env=new_user(home), cwd=home, check=True, stdout=subprocess.DEVNULL)
@@ -80,11 +87,11 @@ def check_installed(scratch: Path, name: str, requirement: str) -> str:
 def check_wheel(scratch: Path) -> str:
     build = [sys.executable, "-m", "build", "--wheel", "--outdir", scratch, ROOT]
     subprocess.run(build, check=True, stdout=subprocess.DEVNULL, cwd=scratch)
-    return check_installed(scratch, "wheel", str(next(scratch.glob("*.whl"))))
+    return check_installed(scratch, "wheel", str(next(scratch.glob("*.whl"))), compiles=True)
 
 
 def check_git(scratch: Path) -> str:
-    return check_installed(scratch, "git", f"git+{ROOT.as_uri()}")
+    return check_installed(scratch, "git", f"git+{ROOT.as_uri()}", compiles=False)
 
 
 def main() -> None:

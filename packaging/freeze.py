@@ -8,8 +8,10 @@ import tarfile
 from pathlib import Path
 
 from notices import third_party_notices
+from slimming import slim
 
 from kalidar import __version__
+from kalidar.compiling import precompiled
 
 PACKAGING = Path(__file__).resolve().parent
 ROOT = PACKAGING.parent
@@ -18,7 +20,6 @@ FOLDER = DIST / "kalidar"
 IS_WINDOWS = sys.platform == "win32"
 ARCHIVE_STEM = DIST / f"kalidar-{__version__}-{platform.system().lower()}-{platform.machine().lower()}"
 ARCHIVE = Path(f"{ARCHIVE_STEM}.{'zip' if IS_WINDOWS else 'tar.gz'}")
-WITH_SYMBOLS = ("libpython*.so*", "python3*/lib-dynload/*.so", "llvmlite/binding/*.so", "kiwisolver/*.so")
 
 
 def freeze() -> None:
@@ -26,11 +27,15 @@ def freeze() -> None:
     subprocess.run([sys.executable, "-m", "PyInstaller", *options, PACKAGING / "kalidar.spec"], check=True)
 
 
-def strip_symbols() -> None:
-    """Only of libraries that their wheel's repair tool has not patched, because strip can break those."""
-    libraries = [path for pattern in WITH_SYMBOLS for path in (FOLDER / "_internal").glob(pattern)]
-    if libraries and shutil.which("strip"):
-        subprocess.run(["strip", "--strip-unneeded", *libraries], check=True)
+def add_kernels() -> None:
+    """For every kind of processor that this one can stand in for. The set-up has compiled the fastest."""
+    shipped = FOLDER / "_internal" / precompiled.FOLDER.name
+    for processor in precompiled.processors():
+        if (precompiled.FOLDER / processor).is_dir():
+            shutil.copytree(precompiled.FOLDER / processor, shipped / processor)
+        else:
+            arguments = ["compile", "--into", shipped, "--processor", processor]
+            subprocess.run([sys.executable, "-m", "kalidar", *arguments], check=True)
 
 
 def add_extras() -> None:
@@ -47,21 +52,23 @@ def make_archive() -> None:
     if IS_WINDOWS:
         shutil.make_archive(str(ARCHIVE_STEM), "zip", DIST, FOLDER.name)
         return
-    with tarfile.open(ARCHIVE, "w:gz", compresslevel=4) as archive:  # the default takes minutes
+    with tarfile.open(ARCHIVE, "w:gz", compresslevel=3) as archive:  # the default takes minutes
         archive.add(FOLDER, FOLDER.name)
 
 
-def megabytes(paths: list[Path]) -> int:
-    return round(sum(path.lstat().st_size for path in paths if not path.is_dir()) / 1e6)
+def mebibytes(paths: list[Path]) -> int:
+    return round(sum(path.lstat().st_size for path in paths if not path.is_dir()) / 2**20)
 
 
 def main() -> None:
     freeze()
-    strip_symbols()
+    if sys.platform == "linux":
+        slim(FOLDER)
+    add_kernels()
     add_extras()
     make_archive()
-    print(f"{FOLDER}: {megabytes(list(FOLDER.rglob('*')))} MB")
-    print(f"{ARCHIVE}: {megabytes([ARCHIVE])} MB")
+    print(f"{FOLDER}: {mebibytes(list(FOLDER.rglob('*')))} MiB")
+    print(f"{ARCHIVE}: {mebibytes([ARCHIVE])} MiB")
 
 
 if __name__ == "__main__":

@@ -40,15 +40,19 @@ UNUSED_MODULES = [
     *(f"PySide6.Qt{name}" for name in ("DBus", "Network", "Qml", "Quick", "Sql", "Test", "UiTools", "Xml")),
     *(f"scipy.{name}" for name in UNUSED_SCIPY.split()),
     *(f"pyqtgraph.{name}" for name in ("examples", "jupyter", "opengl")),
-    *("tkinter", "PIL._avif", "PIL._webp", "PIL._imagingcms"),
+    *("tkinter", "PIL._avif", "PIL._webp", "PIL._imagingcms", "nis", "readline", "pydoc_data"),
+    *("scipy.io._fast_matrix_market._fmm_core", "scipy.sparse.csgraph", "scipy.sparse.linalg"),
+    *(f"numba.np.ufunc.{name}" for name in ("omppool", "tbbpool")),
 ]
 UNUSED_FILES = re.compile(
     r"PySide6/(Qt/)?translations/|mpl-data/(sample_data|fonts/(afm|pdfcorefonts))/"
     r"|plugins/(egldeviceintegrations|generic|networkinformation|tls|platformthemes/libqgtk)"
     r"|plugins/platforms/(lib)?q(eglfs|linuxfb|minimal|vkkhrdisplay|vnc)|Qt6(EglFS|EglFs|Network|Qml|Quick)"
     r"|plugins/imageformats/(lib)?q(gif|icns|pdf|tga|tiff|wbmp|webp)|virtualkeyboard|opengl32sw"
+    r"|DejaVuSerif(-|\.)|DejaVuSansMono-|BoldOblique"
     # Only the GTK theme, left out above, needs these.
     r"|^lib(gtk|gdk|atk|atspi|cairo|pango|epoxy|pixman|gio-|gmodule|gobject|harfbuzz|fribidi|thai|datrie)"
+    r"|^lib(jpeg\.|mount|blkid|selinux|graphite2)"
 )
 
 analysis = Analysis(

@@ -16,8 +16,9 @@ _PREFACE = """\
 Kalidar's build contains the software below, each part under its own licence.
 
 Qt and PySide6 are used under the GNU Lesser General Public License, version 3
-(https://www.gnu.org/licenses/lgpl-3.0.html). They are unmodified shared libraries in the folder _internal,
+(https://www.gnu.org/licenses/lgpl-3.0.html). They are shared libraries in the folder _internal,
 and you may replace them. Their source code is at https://download.qt.io/official_releases/.
+On Linux, symbol tables are stripped from the libraries, and the data of ICU are cut down to what Qt uses.
 """
 
 

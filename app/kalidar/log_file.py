@@ -5,10 +5,12 @@ import logging
 import os
 import time
 from contextlib import suppress
+from itertools import pairwise
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
 
 from kalidar._version import __version__
+from kalidar.compiling import progress
 from kalidar.errors import KalidarError
 from kalidar.folders import log_folder
 
@@ -18,9 +20,18 @@ _OLDER_FILES = 9
 
 class _LogFile(RotatingFileHandler):
     def doRollover(self) -> None:
-        # Windows cannot rename a file that a viewer holds. The log then grows until the viewer lets go.
-        with suppress(OSError):
-            super().doRollover()
+        """Windows cannot rename a file that a viewer holds. The log then grows until the viewer lets go."""
+        if self.stream:
+            self.stream.close()
+        self.stream = None  # type: ignore[assignment,unused-ignore]  # the next line opens it again
+        numbered = [Path(f"{self.baseFilename}.{number}") for number in range(self.backupCount + 1)]
+        try:
+            Path(self.baseFilename).replace(numbered[0])  # first, so that its failure touches no older log
+        except OSError:
+            return
+        for newer, older in reversed(list(pairwise(numbered))):
+            with suppress(OSError):
+                newer.replace(older)
 
     def handleError(self, record: logging.LogRecord) -> None:
         """A full disk has its own alarm, and needs no traceback for every line."""
@@ -46,6 +57,7 @@ def start_logging() -> None:
     root = logging.getLogger()
     root.addHandler(logging.NullHandler())  # keeps tracebacks off the terminal
     logging.getLogger("kalidar").setLevel(logging.INFO)
+    logging.getLogger(progress.__name__).addHandler(logging.StreamHandler())
     logging.captureWarnings(True)
     with suppress(OSError):
         log_folder().mkdir(parents=True, exist_ok=True)

@@ -3,6 +3,7 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QStatusBar
 
+from kalidar.compiling import progress
 from kalidar.gui.live.station import LiveStation
 from kalidar.gui.replay.recording import Recording
 from kalidar.gui.theme import Tone, set_tone
@@ -31,6 +32,7 @@ class StatusLine(QStatusBar):
             fault = f"; shut down because of {state.fault}" if state.fault else ""
             saved = _counts(saved=status.saved, waiting=status.unsaved * status.is_failing, lost=status.lost)
             lag = f"Lag {status.lag_s:.1f} s" + f", {status.skipped:,} not retrieved" * bool(status.skipped)
+            lag = progress.message() or lag
             self._show(f"{station.title}: {summary}{fault}", str(status.file or "No file yet"), saved, lag)
             set_tone(self.state, Tone.DANGER if state.fault else Tone.PLAIN)
             return
@@ -38,9 +40,9 @@ class StatusLine(QStatusBar):
         words = "Loading the station…" if station else "No station is open"
         if recording:
             where = str(recording.saved_as or "Not saved as a session")
-            self._show(words, where, f"{recording.overview.profiles:,} profiles", "")
+            self._show(words, where, f"{recording.overview.profiles:,} profiles", progress.message())
         else:
-            self._show(words, "", "", "")
+            self._show(words, "", "", progress.message())
 
     def _show(self, *texts: str) -> None:
         for label, text in zip((self.state, self.file, self.saved, self.lag), texts, strict=True):

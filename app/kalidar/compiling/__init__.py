@@ -1,0 +1,1 @@
+"""Sparing the operator the wait for the compiler, or telling them of it."""
