@@ -1,5 +1,11 @@
-"""`kalidar process` on one day, file to file, beside a plain numpy script."""
+"""`kalidar process` on one day, file to file, beside a plain numpy script, in processor time.
 
+Both store the raw counts and their results through gzip. The script is timed with its results uncompressed
+too, and both are timed with no output at all.
+"""
+
+import math
+import os
 import subprocess
 import sys
 import tempfile
@@ -7,6 +13,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import psutil
@@ -29,10 +36,23 @@ below = lambda v: 15 * (np.cumsum(v, -1)[..., [550]] - np.cumsum(v, -1))
 w = x * np.exp(2 * 41.5 * below(air))
 beta = w / ((x[:, 500:600] / air[500:600]).mean(1, keepdims=True) + 100 * below(w)) - air
 error = (beta + air) / np.sqrt(30 * (counts[:, :1333] + 1))
-with h5py.File(sys.argv[2], "w") as file:
-    results = [a.astype("f4") for a in (beta, error, 50 * beta, 50 * error)]
-    for name, values in zip("rabcd", [counts, *results]):
-        file.create_dataset(name, data=values, compression="gzip", compression_opts=1)
+results = [a.astype("f4") for a in (beta, error, 50 * beta, 50 * error)]
+if sys.argv[2:]:
+    with h5py.File(sys.argv[2], "w") as file:
+        for name, values in zip("rabcd", [counts, *results]):
+            packing = {"compression": "gzip", "compression_opts": 1} if name in sys.argv[3] else {}
+            file.create_dataset(name, data=values, **packing)
+"""
+OWN_WITHOUT_OUTPUT = """
+import sys
+from pathlib import Path
+from kalidar.engine.batch.planning import make_plan
+from kalidar.engine.batch.process import estimate, stages_for
+from kalidar.engine.batch.request import Request
+from kalidar.storage.session_set import SessionSet
+source = SessionSet([Path(sys.argv[1])])
+for _ in estimate(source, *stages_for(source, make_plan(source, Request.parse(), []))):
+    pass
 """
 
 
@@ -57,33 +77,54 @@ def write_day(path: Path) -> Path:
     return write_session(path, channel.range_m, {"BC0": (counts, 25000, attributes)}, time_s)
 
 
-def run(*arguments: object) -> tuple[float, float]:
-    """Seconds, and the most memory in MB."""
-    start, most = time.perf_counter(), 0
+class Cost(NamedTuple):
+    processor_s: float
+    elapsed_s: float
+    memory_mb: float
+
+
+def run(*arguments: object, environment: dict[str, str] | None = None) -> Cost:
+    """Of the process and all its children."""
+    start_s, before, most = time.perf_counter(), os.times(), 0
     process = psutil.Popen(
-        [sys.executable, *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        [sys.executable, *map(str, arguments)],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        env=os.environ | (environment or {}),
     )
     while process.poll() is None:
         with suppress(psutil.Error):
-            most = max(most, process.memory_info().rss)
-        time.sleep(0.02)
+            most = max(most, sum(each.memory_info().rss for each in [process, *process.children(True)]))
+        time.sleep(0.05)
     if process.returncode:
         raise RuntimeError(f"{arguments[:3]} failed")
-    return time.perf_counter() - start, most / 1e6
+    after = os.times()
+    processor_s = after.children_user + after.children_system - before.children_user - before.children_system
+    return Cost(processor_s, time.perf_counter() - start_s, most / 1e6)
 
 
 def measure() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as name:
-        day, output = write_day(Path(name) / "day.h5"), Path(name) / "out.h5"
+        day, output, plain_output = write_day(Path(name, "day.h5")), Path(name, "out.h5"), Path(name, "p.h5")
         commands = (
-            ("-c", PLAIN_SCRIPT, day, output),
             ("-m", "kalidar", "process", day, "-o", output, "--overwrite"),
+            ("-c", OWN_WITHOUT_OUTPUT, day),
+            ("-c", PLAIN_SCRIPT, day, plain_output, "r"),
+            ("-c", PLAIN_SCRIPT, day, plain_output, "rabcd"),
+            ("-c", PLAIN_SCRIPT, day),
         )
         rounds = [[run(*command) for command in commands] for _ in range(3)]
-        (plain_s, _), (own_s, memory) = np.median(rounds, axis=0)
-    measured = (
-        f"{own_s / plain_s:.1f} times the time: {own_s:.1f} s, numpy script {plain_s:.1f} s; {memory:.0f} MB"
-    )
-    yield Row(
-        "`kalidar process`, 8640 x 2000", measured, "5 times; 500 MB", own_s <= 5 * plain_s and memory < 500
-    )
+        own, own_computing, plain_raw, plain, plain_computing = map(Cost._make, np.median(rounds, axis=0))
+        size_mb, plain_size_mb = (path.stat().st_size / 1e6 for path in (output, plain_output))
+
+    def ratio(work: str, one: Cost, other: Cost, most: float = math.inf) -> Row:
+        times = one.processor_s / other.processor_s
+        measured = f"{times:.1f} times: {one.processor_s:.1f} s, script {other.processor_s:.1f} s"
+        return Row(work, measured, f"{most:g} times" if most < math.inf else "", times <= most)
+
+    yield ratio("`kalidar process`, 8640 x 2000, both compressing all", own, plain, 4)
+    yield ratio("The same, the script compressing only the raw data", own, plain_raw)
+    yield ratio("Computing alone", own_computing, plain_computing)
+    yield Row("Elapsed over processor time", f"{own.elapsed_s / own.processor_s:.2f}", "", True)
+    yield Row("Memory", f"{own.memory_mb:.0f} MB", "500 MB", own.memory_mb < 500)
+    yield Row("The output", f"{size_mb:.0f} MB, script {plain_size_mb:.0f} MB", "100 MB", size_mb <= 100)
