@@ -56,7 +56,7 @@ class SerialPort:
     def __init__(self, name: str, settings: PortSettings) -> None:
         self.networked = name.lower().startswith(("socket://", EMULATED))
         self.name = name
-        with self._failures("cannot be opened"):
+        with self._failures("cannot be opened"), _in_words(name):
             self._serial = (
                 _Socket(f"socket://{name.partition('://')[2]}", timeout=0, write_timeout=settings.timeout_s)
                 if self.networked
@@ -102,6 +102,20 @@ def port_beside(name: str, distance: int) -> str:
     if not (name.lower().startswith("socket://") and number.isdecimal()):
         raise Disconnected(f"{name} should be a socket://HOST:PORT address")
     return f"{host}:{int(number) + distance}"
+
+
+@contextmanager
+def _in_words(name: str) -> Iterator[None]:
+    """On Windows pyserial gives the system's reason only as Python's name for it, inside its own message."""
+    try:
+        yield
+    except serial.SerialException as error:
+        if "FileNotFoundError(" in str(error):
+            present = ", ".join(port for port, _ in list_serial_ports()) or "none"
+            raise Disconnected(f"{name} does not exist; this computer's serial ports: {present}") from None
+        if "PermissionError(" in str(error):
+            raise Disconnected(f"{name} is open in another program") from None
+        raise
 
 
 def _open_serial(name: str, settings: PortSettings) -> serial.Serial:

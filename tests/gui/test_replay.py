@@ -1,5 +1,7 @@
 """The window on recordings."""
 
+import sys
+
 import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent
@@ -11,12 +13,14 @@ from kalidar.retrieval.registry import METHODS
 from tests.gui.hands import click, dialog, drawn, type_into
 from tests.recordings import START_S, write_minimal_session
 
+NAME = "&lt;b&gt;night.h5" if sys.platform == "win32" else "<b>night.h5"  # markup, as far as names allow it
+
 
 @pytest.fixture
 def opened(window, wait, tmp_path):
-    write_minimal_session(tmp_path / "<b>night.h5", 40)
+    write_minimal_session(tmp_path / NAME, 40)
     files = QMimeData()
-    files.setUrls([QUrl.fromLocalFile(str(tmp_path / "<b>night.h5"))])
+    files.setUrls([QUrl.fromLocalFile(str(tmp_path / NAME))])
     keys = Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier
     window.dropEvent(QDropEvent(QPointF(), Qt.DropAction.CopyAction, files, *keys))
     wait(lambda: drawn(window) and window.processing.editor)

@@ -16,6 +16,7 @@ import click
 
 from kalidar._version import __version__
 from kalidar.cli import commands
+from kalidar.cli.wildcards import with_wildcards_expanded
 from kalidar.log_file import explain, start_logging
 
 # Imported on demand, so that no command pays for another's imports.
@@ -96,4 +97,4 @@ def main() -> None:
     multiprocessing.freeze_support()
     start_logging()
     signal.signal(signal.SIGTERM, _unwind)
-    kalidar(sys.argv[1:], prog_name="kalidar")
+    kalidar(with_wildcards_expanded(sys.argv[1:]), prog_name="kalidar")

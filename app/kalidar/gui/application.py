@@ -55,6 +55,8 @@ def main_window(remembers: bool = True) -> Iterator[MainWindow]:
         stack.callback(collector.stop)
         stack.enter_context(Safeguards(window).in_force())
         stack.callback(window.close_down)
+        # At a restart Qt sends this signal and then tells Windows that it may end the program.
+        application.aboutToQuit.connect(window.host.wait_until_closed)
         yield window
 
 

@@ -15,6 +15,8 @@ from kalidar.errors import StorageError
 
 JOURNAL_SUFFIX = ".journal"
 _REPLACE_ATTEMPTS = 10
+_HELD_ATTEMPTS = 5
+_SHARING_VIOLATION = 32
 
 
 def beside(path: Path, suffix: str) -> Path:
@@ -38,6 +40,21 @@ def check_output(path: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) ->
         )
     if path.exists() and not overwrite:
         raise StorageError(f"{path} exists already; choose another name or give --overwrite")
+    if _is_held_open(path):
+        raise StorageError(f"{path} is open in another program; close it there, or choose another name")
+
+
+def _is_held_open(path: Path) -> bool:
+    """Windows then refuses to replace it, and refuses this rename too. A scanner lets go within a moment."""
+    for _ in range(_HELD_ATTEMPTS if os.name == "nt" else 0):
+        try:
+            path.rename(path)
+        except OSError as error:
+            if getattr(error, "winerror", None) == _SHARING_VIOLATION:
+                time.sleep(0.2)
+                continue
+        return False
+    return os.name == "nt"
 
 
 def unused_name(path: Path) -> Path:
@@ -106,6 +123,7 @@ def replacing(path: Path) -> Iterator[Path]:
     partial = beside(path, ".partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
+        partial.unlink(missing_ok=True)  # the helper process of a killed program may have it open still
         yield partial
         with partial.open("rb+") as file:
             os.fsync(file.fileno())

@@ -29,7 +29,8 @@ from kalidar.station.file.station_file import DEMO, load_demo, load_station
 from kalidar.station.reporting.notifier import Notifier
 from kalidar.station.reporting.senders import DESKTOP
 from kalidar.station.reporting.status_file import status_folder
-from kalidar.station.state import Link
+from kalidar.station.safety.windows import minding_windows
+from kalidar.station.state import Emission, Link
 from kalidar.storage.recovery import recover_folder
 
 _DEMO_INTERVAL_S = 0.5
@@ -97,7 +98,7 @@ class Acquisition:
         `begin` is called once every device has been tried, unless a stop came first. If it raises, the run
         ends with that error.
         """
-        with ExitStack() as stack:
+        with minding_windows(self.end, self._is_at_work), ExitStack() as stack:
             stack.enter_context(self.notifier)
             emulated = stack.enter_context(self.simulation).config.devices if self.simulation else {}
             self.controller.open({name: table.port for name, table in emulated.items()})
@@ -159,6 +160,11 @@ class Acquisition:
             },
             "station": state.overview(),
         }
+
+    def _is_at_work(self) -> bool:
+        state = self.controller.state()
+        may_fire = state.laser is not None and state.laser.emission is not Emission.OFF
+        return state.measuring or state.schedule_armed or may_fire
 
     def _is_connecting(self) -> bool:
         return any(device.link is Link.CONNECTING for device in self.controller.state().devices.values())
