@@ -55,7 +55,7 @@ class Curtain:
         rows = int(np.clip(_CHUNK_BYTES // (gates * np.dtype(dtype).itemsize), 1, _MOST_CHUNK_ROWS))
         self._block = np.full((rows, gates), fill, dtype)
         self._first_row = 0
-        self._holds_rows = False
+        self._rows_held = 0
         self._dataset: h5py.Dataset | None = None
 
     @property
@@ -69,7 +69,7 @@ class Curtain:
             self._write_block()
             self._first_row = row - row % len(self._block)
         self._block[row - self._first_row, : len(values)] = values
-        self._holds_rows = True
+        self._rows_held = row - self._first_row + 1
 
     def finish(self, rows: int, gates: int) -> h5py.Dataset:
         self._write_block()
@@ -83,14 +83,14 @@ class Curtain:
     def _write_block(self) -> None:
         # Until there is something to store, the width is left open: a profile with no answer has one gate.
         is_blank = self._dataset is None and np.isnan(self._fill) and np.isnan(self._block).all()
-        if self._holds_rows and not is_blank:
-            dataset = self._resized(self._first_row + len(self._block), self.gates)
+        if self._rows_held and not is_blank:
+            dataset = self._resized(self._first_row + self._rows_held, self.gates)
             width = dataset.chunks[1]
             for gate in range(0, self.gates, width):
                 chunk = self._padded(self._block[:, gate : gate + width], width)
                 self._chunks.write(dataset, (self._first_row, gate), chunk)
             self._block = np.full_like(self._block, self._fill)
-        self._holds_rows = False
+        self._rows_held = 0
 
     def _resized(self, rows: int, gates: int) -> h5py.Dataset:
         if self._dataset is None:

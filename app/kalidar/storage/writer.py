@@ -28,8 +28,12 @@ def write_session(path: Path, setup: Setup, recording_id: str = "") -> Iterator[
         # Without a chunk cache each chunk goes straight to disk, and memory does not grow with the datasets.
         with h5py.File(shield, "w", rdcc_nbytes=0) as file, ChunkWriter() as chunks:
             writer = SessionWriter(chunks, file, shield, setup, recording_id)
-            yield writer
-            writer.finish()
+            try:
+                yield writer
+                writer.finish()
+            except Exception:
+                shield.check()  # HDF5 fails in its own way if it reads back what a full disk has dropped
+                raise
         shield.check()
 
 

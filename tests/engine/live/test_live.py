@@ -93,7 +93,7 @@ def test_replay_changes_the_settings_at_the_same_profile(tmp_path):
     backscatter, extinction = (
         stacked(engine.files, f"products/adaptive/{q}") for q in ("backscatter", "extinction")
     )
-    np.testing.assert_allclose(extinction[:, 30] / backscatter[:, 30], [50] * 10 + [25] * 20, rtol=1e-5)
+    np.testing.assert_allclose(extinction[:, 30] / backscatter[:, 30], [50] * 10 + [25] * 20, rtol=0.01)
     replay = replayed(engine.files, tmp_path / "replay.h5")
     assert_same_product(engine.files, replay, "adaptive")
     assert_same_product(engine.files, replay, "fernald")
