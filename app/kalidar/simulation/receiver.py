@@ -10,6 +10,7 @@ from kalidar.atmosphere.raman_lines import RamanLine, usual_origin
 from kalidar.model.arrays import Floats, Numbers
 from kalidar.model.polarisation import CROSS
 from kalidar.simulation.echo import RANGE_M, Echo
+from kalidar.simulation.optics import Optics
 from kalidar.simulation.sky import Sky
 from kalidar_instruments.emulation.emulator import Clock
 from kalidar_instruments.emulation.light import Window, counted_share
@@ -25,6 +26,7 @@ _BASELINE_MV, _AMPLIFIER_NOISE_MV = 2.0, 0.08
 _DARK_COUNT_RATE_HZ = 100.0
 # Between two channels with the same input range. A station file that retrieves from them states these.
 _CROSS_GAIN_RATIO, _VAPOUR_CONSTANT = 10.0, 0.02
+_NEARLY_NORMAL_COUNTS = 10.0
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,9 @@ class Receiver:
         laser_output: Callable[[], Output],
         clock: Clock,
         noise: np.random.Generator,
+        optics: Optics,
     ) -> None:
+        self.optics = optics
         self.sky, self.echo, self.feeds = sky, echo, feeds
         self.laser_output, self.clock, self.noise = laser_output, clock, noise
         self.usual_peaks = {key: _usual_peak(echo, feed) for key, feed in feeds.items()}
@@ -90,9 +94,10 @@ class _Exposure:
 
     def __init__(self, receiver: Receiver) -> None:
         self._receiver = receiver
-        self._time_s = receiver.clock()
+        self._time_s = receiver.optics.air_time_s(receiver.clock())
         self._first = self._last = _Moment(receiver)
         self._returns: dict[tuple[int, Memory], Floats] = {}
+        self._shot_noises: dict[tuple[int, Memory, int], Floats] = {}
 
     def triggers(self) -> int:
         self._last = _Moment(self._receiver)
@@ -104,7 +109,8 @@ class _Exposure:
         signal_mv = gain * feed.peak_mv * self._light(window) if feed else np.zeros(window.gates)
         shot_variance = signal_mv * gain * _PHOTOELECTRON_MV_S / window.gate_s
         sigma_mv = np.sqrt((shot_variance + _AMPLIFIER_NOISE_MV**2) / window.shots)
-        return _BASELINE_MV + signal_mv + sigma_mv * self._receiver.noise.standard_normal(window.gates)
+        noisy_mv = _BASELINE_MV + signal_mv + sigma_mv * self._shot_noise(window)
+        return self._receiver.optics.as_digitised(noisy_mv, window.range_m)
 
     def counts(self, window: Window, discriminator_mv: float) -> Numbers:
         if not (feed := self._feed(window)):
@@ -112,7 +118,19 @@ class _Exposure:
         pulses_hz = feed.peak_count_rate_hz * self._light(window) + _DARK_COUNT_RATE_HZ
         rate_hz = pulses_hz * counted_share(discriminator_mv, self._gain(window))
         counted_hz = rate_hz / (1 + rate_hz * feed.dead_time_s)
-        return self._receiver.noise.poisson(counted_hz * window.gate_s * window.shots)
+        mean = counted_hz * window.gate_s * window.shots
+        counts = self._receiver.noise.poisson(mean)
+        if self._receiver.optics.one_tube:
+            shared = np.maximum(np.rint(mean + np.sqrt(mean) * self._shot_noise(window)), 0)
+            counts = np.where(mean > _NEARLY_NORMAL_COUNTS, shared.astype(np.int64), counts)
+        return counts
+
+    def _shot_noise(self, window: Window) -> Floats:
+        """In standard deviations. Analog and counter see the same if they share a tube."""
+        key = window.input, window.memory, window.gates
+        if key not in self._shot_noises:
+            self._shot_noises[key] = self._receiver.noise.standard_normal(window.gates)
+        return self._shot_noises[key]
 
     def _feed(self, window: Window) -> Feed | None:
         return self._receiver.feeds.get((window.input, window.memory))
@@ -125,8 +143,8 @@ class _Exposure:
         """Relative to the usual peak."""
         key = window.input, window.memory
         if key not in self._returns:
-            self._returns[key] = self._laser_return(key)
-        sky_light = _SKY_LIGHT * self._receiver.sky.daylight(self._time_s)
+            self._returns[key] = self._laser_return(key) * self._receiver.optics.passed()
+        sky_light = _SKY_LIGHT * self._receiver.sky.daylight(self._time_s) * self._receiver.optics.open_share
         return (
             np.interp(window.range_m, RANGE_M, self._returns[key], right=0.0) * (window.range_m > 0)
             + sky_light

@@ -12,6 +12,7 @@ import numpy as np
 
 from kalidar.model.arrays import Floats
 from kalidar.simulation.echo import RANGE_M, Echo
+from kalidar.simulation.optics import Optics
 from kalidar.simulation.receiver import Feed, Receiver
 from kalidar.simulation.sky import Sky
 from kalidar.station.file.config import StationConfig
@@ -47,6 +48,7 @@ class VirtualStation:
         self._noise = np.random.default_rng(seed)
         self._sky = Sky(seed, config.site.altitude)
         self._echo = Echo(self._sky, config.site.zenith)
+        self.optics = Optics()
         self._servers = ExitStack()
         by_port = {t.port: DEVICES[t.driver].emulator(self._clock) for t in config.devices.values()}
         self.emulators = {name: by_port[table.port] for name, table in config.devices.items()}
@@ -151,7 +153,9 @@ class VirtualStation:
             feeds[number, memory] = self._feed(channel)
         memories = {number: tuple(m for n, m in sorted(feeds) if n == number) for number, _ in feeds}
         memories |= {n: ("A", "B") for n, table in self.config.inputs.items() if table.triggers == "both"}
-        receiver = Receiver(self._sky, self._echo, feeds, self._laser_output, self._clock, self._noise)
+        receiver = Receiver(
+            self._sky, self._echo, feeds, self._laser_output, self._clock, self._noise, self.optics
+        )
         cast(wiring.DetectorWiring, self.emulators["detector"]).attach(receiver, memories)
 
     def _feed(self, channel: ChannelTable) -> Feed:
