@@ -1,12 +1,13 @@
 """The functions and classes that scripts use. They wrap the private packages, and expose none of them."""
 
+import json
 import math
 import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -22,6 +23,9 @@ from kalidar.model.flags import Flag
 from kalidar.retrieval.registry import DEFAULT_METHOD
 from kalidar.storage.session_set import JoinedProduct, SessionSet
 
+if TYPE_CHECKING:
+    import xarray
+
 _Path = str | os.PathLike[str]
 
 
@@ -33,6 +37,7 @@ class Channel:
         self.id: str = channel.id
         self.wavelength_nm: float = channel.wavelength_nm
         self.mode: str = channel.mode.value
+        self.polarization: str | None = channel.polarization
         self.range_m: Floats = channel.range_m.copy()
 
     @property
@@ -89,6 +94,17 @@ class Product(Mapping[str, Numbers]):
             raise InputError(f"there is no flag {meaning!r}; there are {', '.join(Flag.__members__).lower()}")
         flagged: Mask = self["flags"] & Flag[meaning.upper()].bit != 0
         return flagged
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """All arrays with their CF attributes, laid out as in an exported netCDF file."""
+        from kalidar.export.dataset import product_dataset
+
+        made = {
+            "method": self.method,
+            "channels": ",".join(self.channels),
+            "settings": json.dumps(self.settings),
+        }
+        return product_dataset(self, self.time_s, self.range_m, made)
 
     def __repr__(self) -> str:
         return f"<Product {self.method}: {', '.join(self)}>"

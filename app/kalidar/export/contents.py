@@ -88,13 +88,18 @@ def contents_of(session: Session, name: str) -> Contents:
     return _of_channel(session, session.setup.channel(name))
 
 
+def cf_attributes(variable: str) -> dict[str, Any]:
+    """Of a product's variable."""
+    quantity = describe(variable)
+    attributes = {"long_name": quantity.label, "units": quantity.unit}
+    if variable in _STANDARD_NAMES:
+        attributes["standard_name"] = _STANDARD_NAMES[variable]
+    return attributes
+
+
 def _of_product(session: Session, product: StoredProduct) -> Contents:
     def variable(name: str) -> Variable:
-        quantity = describe(name)
-        attributes = {"long_name": quantity.label, "units": quantity.unit}
-        if name in _STANDARD_NAMES:
-            attributes["standard_name"] = _STANDARD_NAMES[name]
-        return Variable(partial(product.read, name), attributes)
+        return Variable(partial(product.read, name), cf_attributes(name))
 
     per_gate = {name: variable(name) for name in sorted(product.per_gate, key=_main_results_first)}
     per_gate["flags"] = _flags(partial(product.read, "flags"), Flag, "What to know about each value")

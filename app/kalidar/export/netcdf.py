@@ -30,7 +30,7 @@ _BAD_PERIOD = {
 def write_netcdf(contents: Contents, path: Path, progress: Progress) -> None:
     with ShieldedFile(path, "w+") as shield:
         with h5py.File(shield, "w", track_order=True) as file:
-            _set_attributes(file, _global_attributes(contents))
+            set_attributes(file, _global_attributes(contents))
             dimensions, position = _write_coordinates(file, contents)
             _write_per_profile(file, contents, dimensions[0], position)
             curtains = _create_per_gate(file, contents, dimensions, position)
@@ -46,7 +46,7 @@ def _cf_type(dtype: np.dtype) -> np.dtype:
     return dtype if dtype.kind == "f" else np.dtype(np.int32)
 
 
-def _set_attributes(node: h5py.HLObject, attributes: Mapping[str, Any]) -> None:
+def set_attributes(node: h5py.HLObject, attributes: Mapping[str, Any]) -> None:
     for key, value in attributes.items():
         if isinstance(value, str):
             # Text of a fixed length is netCDF's char, which older tools read too.
@@ -91,7 +91,7 @@ def _add(
 def _describe(
     dataset: h5py.Dataset, attributes: Mapping[str, Any], dimensions: tuple[h5py.Dataset, ...]
 ) -> None:
-    _set_attributes(dataset, attributes)
+    set_attributes(dataset, attributes)
     for axis, scale in zip(dataset.dims, dimensions, strict=False):
         axis.attach_scale(scale)
 

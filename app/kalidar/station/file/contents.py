@@ -7,6 +7,7 @@ import pydantic
 from kalidar.model.settings import setting
 from kalidar.model.setup import Site
 from kalidar.station.file import tables
+from kalidar.station.file.scc import SccTable
 from kalidar.station.file.unattended import HousekeepingTable, NotifyTable
 from kalidar_instruments import roles
 
@@ -55,6 +56,7 @@ class StationTables(tables.Table):
     notify: NotifyTable = NotifyTable()
     housekeeping: HousekeepingTable = HousekeepingTable()
     schedule: tuple[tables.WindowTable, ...] = ()
+    scc: SccTable = SccTable()
 
     @property
     def devices(self) -> dict[str, tables.DeviceTable]:
