@@ -7,6 +7,7 @@ minute, hour or day always finds hundreds of them. The recording holds the rest.
 import itertools
 import math
 import threading
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,7 +16,7 @@ import numpy as np
 
 from kalidar.correction.preview import range_corrected
 from kalidar.display.timeline import Timeline
-from kalidar.display.track import FLAGS, SIGNAL, Track, TrackId, blank
+from kalidar.display.track import FLAGS, SIGNAL, Track, TrackId, blank, on_other_gates
 from kalidar.model.arrays import Floats, Numbers
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import TraceFlag
@@ -25,6 +26,7 @@ from kalidar.model.setup import Channel, Setup
 
 _KEPT_S = 86400.0
 _FEWEST_ROWS, _MOST_ROWS = 200, 2000
+_RAW_BYTES, _FEWEST_RAW = 16_000_000, 32  # the latest profiles are also kept as they came
 _serials = itertools.count()
 
 
@@ -36,6 +38,7 @@ class _Row:
     last_s: float
     per_gate: Mapping[str, Numbers]
     per_profile: Mapping[str, float]
+    channel: Channel  # as it was then
     profiles: int = 1
     serial: int = field(default_factory=_serials.__next__)
 
@@ -61,6 +64,8 @@ class _LiveTrack(Track):
         table = blank(variable, (len(rows), len(self.range_m[gates])))
         for line, row in zip(table, rows.tolist(), strict=True):
             if (values := self.rows[row].per_gate.get(variable)) is not None:
+                if (then := self.rows[row].channel) is not self.channel:
+                    values = on_other_gates(values[np.newaxis], then, self.range_m, variable)[0]
                 line[: len(values[gates])] = values[gates]
         return table
 
@@ -85,9 +90,17 @@ class _Store:
         self.rows.append(row)
         self._variables |= {name: None for name in row.per_gate if name != FLAGS}
         self._per_profile |= dict.fromkeys(row.per_profile)
-        self._gates = max(self._gates, *map(len, row.per_gate.values()))
+        if row.channel is self.channel:
+            self._gates = max(self._gates, *map(len, row.per_gate.values()))
         self.row_bytes = max(self.row_bytes, sum(values.nbytes for values in row.per_gate.values()))
         self._snapshot = None
+
+    def move_to(self, channel: Channel) -> None:
+        """Other gates, or for a product the other detector mode. The rows so far stay on their own."""
+        if not self.channel.matches(channel):
+            reach_m = self.channel.range_m[self._gates - 1] if self._gates else -math.inf
+            self._gates = max(int(np.searchsorted(channel.range_m, reach_m, side="right")), 1)
+            self.channel, self._lineage, self._snapshot = channel, object(), None
 
     def set_rows(self, rows: list[_Row]) -> None:
         self.rows, self._snapshot = rows, None
@@ -109,13 +122,22 @@ class History:
         self._budget_bytes = budget_bytes
         self._lock = threading.Lock()
         self._stores: dict[TrackId, _Store] = {}
+        self._raw: deque[Profile] = deque()
+        self._latest_s = -math.inf
+        # The last stamp of each recent set-up, and its channels: a retrieval may answer after the change.
+        self._earlier: deque[tuple[float, dict[TrackId, Channel]]] = deque(maxlen=4)
         self.setup: Setup | None = None
         self.plan = Plan()
         self.gains: dict[str, Floats] = {}  # each dense filter's latest Kalman gain
 
     def set_setup(self, setup: Setup) -> None:
-        """Call it before the first profile and at each change. Unchanged channels keep their past."""
+        """Call it before the first profile and at each change. The pictures keep their past."""
         with self._lock:
+            if not (self.setup and self.setup.matches(setup)):
+                self._raw.clear()
+                self._earlier.append(
+                    (self._latest_s, {key: each.channel for key, each in self._stores.items()})
+                )
             self.setup = setup
             self._match_stores()
 
@@ -126,13 +148,23 @@ class History:
             self._match_stores()
 
     def add_profile(self, profile: Profile) -> None:
+        with self._lock:
+            self._raw.append(profile)
+            if (
+                profile.time_s < self._latest_s
+            ):  # the clock stepped back, so stamps tell nothing of the set-up
+                self._earlier.clear()
+            self._latest_s = profile.time_s
+            if len(self._raw) > min(max(_RAW_BYTES // max(profile.nbytes, 1), _FEWEST_RAW), _MOST_ROWS):
+                self._raw.popleft()
         for name, trace in profile.traces.items():
             store = self._stores.get(TrackId(name, False))
             if store is None or trace.flags & TraceFlag.DAMAGED or trace.shots == 0:
                 continue
             shots = None if trace.shots is None else np.array([trace.shots])
             signal = range_corrected(store.channel, trace.signal[np.newaxis], shots)[0]
-            self._append(store, profile.time_s, {SIGNAL: signal.astype(np.float32)}, {})
+            row = _Row(profile.time_s, profile.time_s, {SIGNAL: signal.astype(np.float32)}, {}, store.channel)
+            self._append(store, row)
 
     def add_estimates(self, time_s: float, estimates: Mapping[str, Estimate]) -> None:
         """`time_s` is the stamp of the profile that they answer, however long ago that came."""
@@ -141,25 +173,36 @@ class History:
                 continue
             answers = estimate.per_gate if estimate.has_answer else {}
             with np.errstate(over="ignore"):
-                per_gate = {key: values.astype(np.float32) for key, values in answers.items()}
+                per_gate: dict[str, Numbers] = {
+                    key: values.astype(np.float32) for key, values in answers.items()
+                }
             if estimate.gain is not None:
                 self.gains = self.gains | {name: estimate.gain}
-            self._append(
-                store, time_s, {**per_gate, FLAGS: estimate.flags.copy()}, dict(estimate.per_profile)
-            )
+            per_gate[FLAGS] = estimate.flags.copy()
+            channel = self._channel_at(store, time_s)
+            self._append(store, _Row(time_s, time_s, per_gate, dict(estimate.per_profile), channel))
 
     def tracks(self) -> dict[TrackId, Track]:
         """Those that hold a profile."""
         with self._lock:
             return {key: store.snapshot() for key, store in self._stores.items() if store.rows}
 
-    def _append(
-        self, store: _Store, time_s: float, per_gate: dict[str, Numbers], per_profile: dict[str, float]
-    ) -> None:
+    def raw_profiles(self, until_s: float | None, count: int) -> tuple[Setup | None, list[Profile]]:
+        """Only the recent past of the present set-up is kept."""
+        with self._lock:
+            earlier = (each for each in reversed(self._raw) if until_s is None or each.time_s <= until_s)
+            return self.setup, list(itertools.islice(earlier, count))[::-1]
+
+    def _channel_at(self, store: _Store, time_s: float) -> Channel:
+        with self._lock:
+            then = next((channels for last_s, channels in self._earlier if time_s <= last_s), {})
+        return then.get(store.id, store.channel)
+
+    def _append(self, store: _Store, row: _Row) -> None:
         with self._lock:
             row_bytes = max(sum(each.row_bytes for each in self._stores.values()), 1)
             capacity = min(max(self._budget_bytes // row_bytes, _FEWEST_ROWS), _MOST_ROWS)
-            store.append(_Row(time_s, time_s, per_gate, per_profile))
+            store.append(row)
         if len(store.rows) > capacity:
             # Outside the lock, or the window would wait for it. A track has only one thread that adds to it.
             rows = _thinned(store.rows, int(0.92 * capacity), average=not store.id.is_product)
@@ -172,12 +215,22 @@ class History:
         for job in self.plan.jobs:
             if job.channels[0] in channels:
                 wanted[TrackId(job.name, True)] = channels[job.channels[0]]
-        old = self._stores
-        self._stores = {
-            key: old[key] if key in old and old[key].channel.matches(channel) else _Store(key, channel)
-            for key, channel in wanted.items()
+        planned = {job.name for job in self.plan.jobs}
+        # A channel that rests keeps its past, and so does a product whose channel is about to come.
+        stores = {
+            key: each for key, each in self._stores.items() if not key.is_product or key.name in planned
         }
+        for key, channel in wanted.items():
+            if key in stores and _is_same_light(stores[key].channel, channel, key.is_product):
+                stores[key].move_to(channel)
+            else:
+                stores[key] = _Store(key, channel)
+        self._stores = stores
         self.gains = {name: gain for name, gain in self.gains.items() if TrackId(name, True) in wanted}
+
+
+def _is_same_light(before: Channel, now: Channel, in_any_mode: bool) -> bool:
+    return before.wavelength_nm == now.wavelength_nm and (in_any_mode or before.mode is now.mode)
 
 
 def _thinned(rows: list[_Row], most: int, average: bool) -> list[_Row]:
@@ -203,8 +256,9 @@ def _joined(rows: list[_Row], average: bool) -> _Row:
     """Signals are averaged. Of a product the last stands for all: an average would not match its error."""
     per_gate, counts = rows[-1].per_gate, [row.profiles for row in rows]
     if average:
-        signals = np.array([row.per_gate[SIGNAL] for row in rows])
-        weights = np.isfinite(signals) * np.array(counts, np.float32)[:, np.newaxis]
+        alike = [row for row in rows if row.channel is rows[-1].channel]
+        signals = np.array([row.per_gate[SIGNAL] for row in alike])
+        weights = np.isfinite(signals) * np.array([row.profiles for row in alike], np.float32)[:, np.newaxis]
         with np.errstate(invalid="ignore"):
             per_gate = {SIGNAL: np.nansum(signals * weights, axis=0) / weights.sum(axis=0)}
     return replace(

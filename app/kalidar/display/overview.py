@@ -4,7 +4,7 @@ import threading
 from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -12,12 +12,13 @@ import numpy as np
 
 from kalidar.correction.preview import range_corrected
 from kalidar.display.timeline import Timeline
-from kalidar.display.track import FLAGS, SIGNAL, Track, TrackId, blank
+from kalidar.display.track import FLAGS, SIGNAL, Track, TrackId, blank, on_other_gates
 from kalidar.errors import InputError
 from kalidar.model.arrays import Floats, Numbers
 from kalidar.model.event import BadPeriod, Event
 from kalidar.model.flags import TraceFlag
 from kalidar.model.plan import Plan
+from kalidar.model.profile import Profile, Trace
 from kalidar.model.setup import Channel, Setup
 from kalidar.storage.session import Session
 
@@ -113,9 +114,7 @@ class _StoredTrack(Track):
         """Files may differ in gate width and reach. Each of the track's gates takes a file's nearest."""
         if np.array_equal(part.range_m, self.range_m):
             return values
-        nearest = np.searchsorted((part.range_m[1:] + part.range_m[:-1]) / 2, self.range_m)
-        reached = self.range_m <= part.range_m[-1] + part.channel.gate_width_m / 2
-        return np.where(reached, values[:, nearest], blank(variable, (1, 1)))
+        return on_other_gates(values, replace(part.channel, range_m=part.range_m), self.range_m, variable)
 
 
 def _runs(rows: Numbers, gates: int) -> list[Numbers]:
@@ -151,6 +150,16 @@ class Overview:
     def tracks(self) -> dict[TrackId, Track]:
         return self._tracks
 
+    def raw_profiles(self, until_s: float | None, count: int) -> tuple[Setup | None, list[Profile]]:
+        """From the one file that holds that time."""
+        begun = [path for path, span in self.extents.items() if until_s is None or span[0] <= until_s]
+        if not begun:
+            return None, []
+        with self._shelf.session(max(begun, key=self.extents.__getitem__)) as session:
+            timeline = Timeline.of(session.time_s)
+            stop = np.searchsorted(timeline.start_s, np.inf if until_s is None else until_s, side="right")
+            return session.setup, _profiles_at(session, np.sort(timeline.rows[:stop][-count:]))
+
     def close(self) -> None:
         """Let go of the files. A later read opens them again."""
         self._shelf.close()
@@ -175,6 +184,25 @@ class Overview:
             parts[TrackId(name, True)].append(part)
             if (gain := product.gain) is not None:
                 self.gains[name] = gain
+
+
+def _profiles_at(session: Session, rows: Numbers) -> list[Profile]:
+    traces: dict[int, dict[str, Trace]] = {row: {} for row in rows.tolist()}
+    for channel in session.setup.channels if len(rows) else ():
+        shots, flags = session.shots(channel.id), session.trace_flags(channel.id)
+        for run in _runs(rows, len(channel.range_m)):
+            first, last = int(rows[run[0]]), int(rows[run[-1]])
+            signal = session.signal(channel.id, slice(first, last + 1))
+            for row in rows[run].tolist():
+                count = None if shots is None else int(shots[row])
+                traces[row][channel.id] = Trace(signal[row - first], count, flags=int(flags[row]))
+    readings = session.housekeeping.items()
+    return [
+        Profile(
+            float(session.time_s[row]), own, housekeeping={name: float(each[row]) for name, each in readings}
+        )
+        for row, own in traces.items()
+    ]
 
 
 def _signal_part(session: Session, channel: Channel) -> _Part:

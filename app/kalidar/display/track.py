@@ -73,6 +73,14 @@ class Track(ABC):
         return int(np.argmin(np.abs(self.range_m - range_m)))
 
 
+def on_other_gates(values: Numbers, channel: Channel, range_m: Floats, variable: str) -> Numbers:
+    """From (profiles, the channel's first gates). Each wanted gate takes the nearest, within their reach."""
+    own_m = channel.range_m[: values.shape[1]]
+    nearest = np.searchsorted((own_m[1:] + own_m[:-1]) / 2, range_m)
+    reached = range_m <= own_m[-1] + channel.gate_width_m / 2
+    return np.where(reached, values[:, nearest], blank(variable, (1, 1)))
+
+
 def blank(variable: str, shape: tuple[int, ...]) -> Numbers:
     """No values, or no flags."""
     return np.zeros(shape, np.uint16) if variable == FLAGS else np.full(shape, np.nan, np.float32)
