@@ -7,6 +7,7 @@ from matplotlib import image
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 
+from kalidar.display.frame import View
 from kalidar.display.history import History
 from kalidar.display.overview import Overview
 from kalidar.errors import InputError
@@ -75,3 +76,12 @@ def test_a_live_history_can_be_drawn(tmp_path):
     save_quicklook(tmp_path / "latest.png", history.tracks(), session.setup, Plan())
     pixels = image.imread(io.BytesIO((tmp_path / "latest.png").read_bytes()))
     assert np.mean(pixels[..., 0] != pixels[..., 2]) > 0.2
+
+
+def test_a_zoom_sets_both_axes_and_the_heading(tmp_path):
+    with closing(Overview([sessions.write(tmp_path / "a.h5")])) as overview:
+        zoom = View((sessions.START_S + 120, sessions.START_S + 480), (300.0, 900.0))
+        figure = draw_quicklook(overview.tracks(), overview.setup, overview.plan, zoom=zoom)
+    assert 86400 * np.array(figure.axes[0].get_xlim()) == pytest.approx(zoom.time_s, abs=0.01)
+    assert figure.axes[0].get_ylim() == pytest.approx((0.3, 0.9))
+    assert "00:02 to 00:08" in figure.get_suptitle()

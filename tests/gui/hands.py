@@ -2,7 +2,7 @@
 
 from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
-from PySide6.QtWidgets import QApplication, QDockWidget
+from PySide6.QtWidgets import QApplication, QDockWidget, QFileDialog, QMessageBox
 
 from kalidar.gui.panels.emission import EmissionDialog
 
@@ -44,6 +44,17 @@ def allow_emission():
     assert not question.allow.isEnabled()
     question.beam_is_clear.click()
     click(question.allow)
+
+
+def answer(text):
+    next(each for each in dialog(QMessageBox).buttons() if each.text().replace("&", "") == text).click()
+
+
+def choose_path(path):
+    """In the file chooser that is open."""
+    chooser = dialog(QFileDialog)
+    chooser.filesSelected.emit([str(path)])
+    chooser.reject()
 
 
 def drawn(window):

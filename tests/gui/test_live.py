@@ -7,7 +7,7 @@ from PySide6.QtCore import QTimer
 from kalidar.gui.panels.emission import EmissionDialog
 from kalidar.gui.station_setup.dialog import SetupDialog
 from kalidar.station.file.station_file import load_station, save_station
-from tests.gui.hands import allow_emission, click, dialog, docks, drawn, panel, pick, type_into
+from tests.gui.hands import allow_emission, answer, click, dialog, docks, drawn, panel, pick, type_into
 from tests.station.running import emulated, example
 
 
@@ -26,6 +26,7 @@ def test_closing_the_demo_in_mid_run_stops_the_laser_and_leaves_a_whole_file(win
     wait(lambda: demo.engine.status().saved >= 4)
     assert (laser_word(window), window.controls.simulated.isVisible()) == ("FIRING", True)
     window.close()
+    answer("Switch off and close")
     wait(lambda: not window.isVisible())
     assert not demo.simulation.emulators["laser"].lamp_on
     (path,) = (tmp_path / "data").iterdir()
@@ -108,7 +109,9 @@ def test_the_setup_dialog_tests_a_port_and_keeps_the_files_comments(window, wait
     assert setup.save_as(tmp_path / "mine.toml")
     saved = load_station(tmp_path / "mine.toml")
     assert (saved.laser.port, saved.voltages, len(saved.schedule)) == (port.text(), {0: 700}, 1)
-    assert "# m above sea level" in saved.text
+    assert "# V/s" in saved.text
+    assert (saved.site.latitude, saved.site.altitude, saved.site.zenith) == (None, 0, 0)
+    assert not any(channel.corrections for channel in saved.channels.values())
     setup.reject()
 
 

@@ -1,6 +1,6 @@
 """What one export holds: a product or a raw channel of a session, as named arrays with CF attributes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -88,9 +88,9 @@ def contents_of(session: Session, name: str) -> Contents:
     return _of_channel(session, session.setup.channel(name))
 
 
-def cf_attributes(variable: str) -> dict[str, Any]:
-    """Of a product's variable."""
-    quantity = describe(variable)
+def cf_attributes(variable: str, among: Container[str]) -> dict[str, Any]:
+    """Of one among a product's variables."""
+    quantity = describe(variable, among)
     attributes = {"long_name": quantity.label, "units": quantity.unit}
     if variable in _STANDARD_NAMES:
         attributes["standard_name"] = _STANDARD_NAMES[variable]
@@ -99,7 +99,7 @@ def cf_attributes(variable: str) -> dict[str, Any]:
 
 def _of_product(session: Session, product: StoredProduct) -> Contents:
     def variable(name: str) -> Variable:
-        return Variable(partial(product.read, name), cf_attributes(name))
+        return Variable(partial(product.read, name), cf_attributes(name, product.per_gate))
 
     per_gate = {name: variable(name) for name in sorted(product.per_gate, key=_main_results_first)}
     per_gate["flags"] = _flags(partial(product.read, "flags"), Flag, "What to know about each value")

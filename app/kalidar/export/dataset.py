@@ -31,7 +31,7 @@ def product_dataset(
         raise XarrayMissing("to_xarray needs xarray; install it with `pip install xarray`") from None
     variables = {}
     for name, values in arrays.items():
-        described = layout.flag_attributes(Flag) if name == "flags" else cf_attributes(name)
+        described = layout.flag_attributes(Flag) if name == "flags" else cf_attributes(name, arrays)
         variables[name] = (("profile", "range")[: values.ndim], values, described)
     stamped = np.abs(time_s) < _LAST_S
     times = np.full(len(time_s), "NaT", "datetime64[ns]")

@@ -41,14 +41,20 @@ def draw_quicklook(
     bad_periods: Sequence[BadPeriod] = (),
     subject: TrackId | None = None,
     progress: Progress = lambda done, total: None,
+    zoom: View | None = None,
 ) -> Figure:
-    """A product appears with its signal above it and its error below. Any one thread may call this."""
+    """A product appears with its signal above it and its error below. Any one thread may call this.
+
+    Of `zoom`, the time and the range count.
+    """
     layers = _layers(tracks, plan, subject)
     main = tracks[layers[-1].track]
     site = plan.geometry.applied_to(setup.site)
+    zoom = zoom or View()
+    span_s = zoom.time_s or main.timeline.extent()
     view = View(
-        time_s=main.timeline.extent(),
-        range_m=(0.0, _top_m(main, site)),
+        time_s=span_s,
+        range_m=zoom.range_m or (0.0, _top_m(main, site)),
         columns=1300,
         cells=300,
         hidden_flags=_HIDDEN,
@@ -65,7 +71,7 @@ def draw_quicklook(
             axes.label_outer()
     else:
         _draw_curtains(figure, tracks, layers, view, site, progress)
-    _add_heading(figure, setup, site, main)
+    _add_heading(figure, setup, site, main, span_s)
     _add_footnote(figure, site, main)
     return figure
 
@@ -109,12 +115,12 @@ def _draw_curtains(
     progress(len(layers), len(layers))
 
 
-def _add_heading(figure: Figure, setup: Setup, site: Site, track: Track) -> None:
+def _add_heading(figure: Figure, setup: Setup, site: Site, track: Track, span_s: tuple[float, float]) -> None:
     timeline = track.timeline
     names = dict.fromkeys(name for name in (site.name, setup.instrument) if name)
     parts = [", ".join(names)[:45] or "Lidar"]
     if timeline.is_utc:
-        start, stop = (utc_text(time_s, "%Y-%m-%d %H:%M") for time_s in timeline.extent())
+        start, stop = (utc_text(time_s, "%Y-%m-%d %H:%M") for time_s in span_s)
         until = stop[11:] if stop[:10] == start[:10] else stop
         parts.append(f"{start} UTC" if len(timeline) == 1 else f"{start} to {until} UTC")
     heading = "   |   ".join(["SIMULATED DATA"] * setup.simulated + parts)

@@ -9,9 +9,10 @@ from PySide6.QtGui import QDesktopServices
 from PySide6.QtWidgets import QMenu
 
 from kalidar._version import __version__
-from kalidar.folders import data_folder, log_folder
+from kalidar.folders import log_folder
 from kalidar.gui.live.station import LiveStation
-from kalidar.gui.replay.exporting import FORMATS, Exporting
+from kalidar.gui.replay.exporting import FORMATS, RAW_FORMATS, Exporting
+from kalidar.gui.replay.recent import RecentMenu
 from kalidar.gui.replay.recording import Recording
 from kalidar.gui.theme import DARK, LIGHT, apply_theme
 from kalidar.gui.tools.menu import fill_tools_menu
@@ -31,6 +32,7 @@ class Menus:
         bar = window.menuBar()
         self._fill_file(bar.addMenu("&File"))
         self._fill_station(bar.addMenu("&Station"))
+        bar.addMenu(window.pages.menu)
         self._fill_view(bar.addMenu("&View"))
         fill_tools_menu(bar.addMenu("&Tools"), window)
         self._fill_help(bar.addMenu("&Help"))
@@ -42,6 +44,7 @@ class Menus:
         is_replay = recording is not None and workspace is recording
         self.save.setEnabled(recording is not None and is_replay and recording.is_in_scratch)
         self._export.setEnabled(has_picture)
+        self._hand_over.setEnabled(has_picture)
         self.mark_bad.setEnabled(has_picture)
         self.read_options.setEnabled(self._window.opener.has_paths)
         self.close_recording.setEnabled(recording is not None)
@@ -59,7 +62,9 @@ class Menus:
             window, "&Close the recording", lambda: opener.once_recording_may_close(opener.close), "Ctrl+W"
         )
         self.save = action(window, "&Save the session…", self._save, "Ctrl+S")
-        menu.addActions([self.open_files, self.open_folder, self.read_options, self.close_recording])
+        self.recent = RecentMenu(window, window.preferences, opener)
+        menu.addActions([self.open_files, self.open_folder, self.recent.menuAction()])
+        menu.addActions([self.read_options, self.close_recording])
         menu.addSeparator()
         menu.addAction(self.save)
         self._export = menu.addMenu("&Export the upper picture")
@@ -68,6 +73,12 @@ class Menus:
             for (suffix, title), key in zip(FORMATS.items(), ("Ctrl+E", "", "Ctrl+P"), strict=True)
         }
         self._export.addActions(list(self.exports.values()))
+        self._hand_over = menu.addMenu("&Hand over the plotted time")
+        self.hand_overs = {
+            name: action(window, f"{title}…", partial(self._hand_over_as, name))
+            for name, title in RAW_FORMATS.items()
+        }
+        self._hand_over.addActions(list(self.hand_overs.values()))
         menu.addSeparator()
         menu.addAction(action(window, "&Quit", window.close, "Ctrl+Q"))
 
@@ -115,17 +126,14 @@ class Menus:
             f"Kalidar {__version__} runs an atmospheric lidar, filters its profiles live, records and "
             "replays them. It replaces no hardware interlock."
         )
-        menu.addAction(action(window, "Show the &data folder", lambda: _browse(self._recording_folder())))
+        menu.addAction(action(window, "Show the &data folder", lambda: _browse(window.recording_folder())))
         menu.addAction(action(window, "Show the &log folder", lambda: _browse(log_folder())))
         menu.addAction(action(window, "&About", lambda: window.banner.tell(about, heading="About")))
 
-    def _recording_folder(self) -> Path:
-        station = self._window.host.station
-        acquisition = station.acquisition if station else None
-        return acquisition.engine.destination.folders[0] if acquisition else data_folder()
-
     def _choose_files(self) -> None:
-        choose_files(self._window, "Open recordings", self._window.opener.open, self._recording_folder())
+        choose_files(
+            self._window, "Open recordings", self._window.opener.open, self._window.recording_folder()
+        )
 
     def _choose_folder(self) -> None:
         choose_folder(self._window, "Open a folder", lambda folder: self._window.opener.open([folder]))
@@ -157,6 +165,12 @@ class Menus:
     def _export_as(self, suffix: str) -> None:
         if workspace := self._window.workspace:
             self._exporting.export(workspace, self._window.board.scene, suffix)
+
+    def _hand_over_as(self, file_format: str) -> None:
+        if workspace := self._window.workspace:
+            station = self._window.host.station
+            station_file = station.source if station and isinstance(station.source, Path) else None
+            self._exporting.hand_over(workspace, self._window.board.scene, file_format, station_file)
 
     def _write_note(self) -> None:
         self._window.docks.bring_up("Logbook")

@@ -46,7 +46,7 @@ def _record(window: "MainWindow", folder: Path) -> tuple[list[str], list[Path]]:
     engine = station.acquisition.engine
     _wait(window, "profiles to be saved", lambda: engine.status().saved >= _PROFILES)
     _wait(window, "the live product to be drawn", lambda: _shows_product(window))
-    window.close()
+    window.quit()
     _wait(window, "the window to close", lambda: not window.isVisible())
     if not station.acquisition.confirmed_off:
         raise KalidarError("closing the window did not switch the demo station off")

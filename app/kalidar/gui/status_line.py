@@ -33,7 +33,9 @@ class StatusLine(QStatusBar):
             saved = _counts(saved=status.saved, waiting=status.unsaved * status.is_failing, lost=status.lost)
             lag = f"Lag {status.lag_s:.1f} s" + f", {status.skipped:,} not retrieved" * bool(status.skipped)
             lag = progress.message() or lag
-            self._show(f"{station.title}: {summary}{fault}", str(status.file or "No file yet"), saved, lag)
+            last = next(reversed(list(station.extents)), None)
+            file = str(status.file or (f"Last file: {last}" if last else "No file yet"))
+            self._show(f"{station.title}: {summary}{fault}", file, saved, lag)
             set_tone(self.state, Tone.DANGER if state.fault else Tone.PLAIN)
             return
         set_tone(self.state, Tone.PLAIN)

@@ -104,6 +104,8 @@ QToolButton#view { border: 1px solid $border; border-radius: 3px; padding: 1px 1
 QToolButton#view:checked { background: $accent; border-color: $accent; color: $surface; }
 QLabel#title { font-size: 12pt; font-weight: bold; }
 QLabel#badge { background: #8e3fd1; color: white; border-radius: 3px; padding: 1px 10px; font-weight: bold; }
+QLabel#armed { background: $warning; color: $surface; border-radius: 3px; font-weight: bold;
+               qproperty-alignment: AlignCenter; padding: 0 6px; }
 QFrame#banner { border: 1px solid $border; border-radius: 4px; background: $raised; }
 QFrame#banner[tone=danger] { border: 2px solid $danger; }
 QFrame#banner[tone=warning] { border: 1px solid $warning; }

@@ -4,14 +4,15 @@ from pathlib import Path
 
 from PySide6.QtCore import QTimer
 from PySide6.QtGui import QCloseEvent, QDragEnterEvent, QDropEvent, QIcon
-from PySide6.QtWidgets import QApplication
+from PySide6.QtWidgets import QApplication, QMessageBox
 
 from kalidar.folders import resource
 from kalidar.gui.menus import Menus
+from kalidar.gui.pages.stack import MEASURE
 from kalidar.gui.plots.board import Subject
 from kalidar.gui.preferences import Preferences
 from kalidar.gui.task import TaskBar
-from kalidar.gui.widgets.dialogs import fit_to_screen
+from kalidar.gui.widgets.dialogs import confirm, fit_to_screen
 from kalidar.gui.window_parts import WindowParts
 
 _TICK_MS = 100
@@ -27,7 +28,8 @@ class MainWindow(WindowParts):
         self.setWindowIcon(QIcon(str(resource("icons", "kalidar.png"))))
         self.setAcceptDrops(True)
         self._nothing = Subject(why_empty=_NOTHING_OPEN)
-        self._is_closing = self._is_forced = False
+        self._is_closing = self._is_forced = self._may_end_station = False
+        self._question: QMessageBox | None = None
         self.menus = Menus(self)
         self._connect()
         self._restore_layout()
@@ -61,6 +63,7 @@ class MainWindow(WindowParts):
         self.menus.follow(station, recording, workspace)
         self.processing.follow(workspace)
         self.logbook.follow(workspace)
+        self.pages.follow()
         self.transport.setVisible(workspace is not None and workspace is recording)
 
     def closeEvent(self, event: QCloseEvent) -> None:
@@ -69,8 +72,14 @@ class MainWindow(WindowParts):
             event.ignore()
             self.opener.once_recording_may_close(self.close)
             return
+        may_end_station, self._may_end_station = self._may_end_station, False
+        if not (may_end_station or self._is_forced) and (state := self.running_station):
+            event.ignore()
+            self._ask_to_close(state.config.name)
+            return
         if not self._is_closing:
             self._keep_layout()
+            self.pages.leave()
         if self.host.station:
             event.ignore()
             self._is_closing = True
@@ -91,7 +100,22 @@ class MainWindow(WindowParts):
         elif paths:
             self.opener.open(paths)
 
+    def _ask_to_close(self, station_name: str) -> None:
+        def close() -> None:
+            self._may_end_station = True
+            self.close()
+
+        if self._question is None:
+            question = (
+                f"{station_name} is running. Closing the window switches it off and ends the recording."
+            )
+            self._question = confirm(self, question, "Switch off and close", close)
+            self._question.finished.connect(lambda: setattr(self, "_question", None))
+        self._question.raise_()
+
     def _connect(self) -> None:
+        for view in (self.controls.show_live, self.controls.show_replay):
+            view.triggered.connect(lambda: self.pages.turn_to(MEASURE))
         self.controls.start.triggered.connect(self.host.start)
         self.controls.stop.triggered.connect(self.host.stop)
         self.addAction(self.controls.stop)
@@ -137,6 +161,7 @@ class MainWindow(WindowParts):
         self.controls.show_replay.setEnabled(True)
         self.controls.show_replay.setChecked(True)
         self.docks.bring_up("Processing")
+        self.pages.turn_to(MEASURE)
         self.refresh()
 
     def _restore_layout(self) -> None:

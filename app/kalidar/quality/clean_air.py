@@ -4,14 +4,11 @@ import numpy as np
 
 from kalidar.atmosphere import rayleigh
 from kalidar.atmosphere.beam import Beam, path_integral
+from kalidar.atmosphere.raman_lines import RamanLine, usual_origin
 from kalidar.model.arrays import Floats, Mask
 from kalidar.model.setup import Channel, Mode
 from kalidar.quality.traces import Traces, blocks_of
 
-# Nitrogen's vibrational lines and the rotational bands, with the laser line that excites each.
-_RAMAN_NM = {283: 266, 284: 266, 353: 355, 354: 355, 386: 355, 387: 355, 529: 532, 530: 532, 531: 532}
-_RAMAN_NM |= {607: 532, 608: 532, 1058: 1064}
-_WATER_VAPOUR_NM = (295, 407, 408, 660, 661)
 _OZONE_BELOW_NM = 330.0
 _CLOUD_BLOCK_M, _CLOUD_TOP_M = 200.0, 20e3
 _CLOUD_FACTOR, _CLOUD_SIGMAS = 2.0, 8.0  # above a block's usual signal, in units of it and of its noise
@@ -20,15 +17,14 @@ _CLOUD_FACTOR, _CLOUD_SIGMAS = 2.0, 8.0  # above a block's usual signal, in unit
 def follows_the_air(channel: Channel) -> bool:
     """Not so the light that a gas absorbs or water vapour returns."""
     absorbed = channel.role == "on" or (channel.has_wavelength and channel.wavelength_nm < _OZONE_BELOW_NM)
-    return not (
-        channel.mode is Mode.AUXILIARY or absorbed or round(channel.wavelength_nm) in _WATER_VAPOUR_NM
-    )
+    origin = usual_origin(channel.wavelength_nm)
+    return not (channel.mode is Mode.AUXILIARY or absorbed or (origin and origin[1] is RamanLine.WATER))
 
 
 def clean_air_return(beam: Beam) -> Floats:
     """Not range-corrected, in arbitrary units. Raman light goes out at one wavelength and back at another."""
     received_nm = beam.channel.wavelength_nm
-    sent_nm = _RAMAN_NM.get(round(received_nm), received_nm)
+    sent_nm = origin[0] if (origin := usual_origin(received_nm)) else received_nm
     cross_sections_m2 = rayleigh.cross_section_m2(sent_nm) + rayleigh.cross_section_m2(received_nm)
     density = beam.air.number_density
     transmission = np.exp(-cross_sections_m2 * path_integral(density, beam.range_m))

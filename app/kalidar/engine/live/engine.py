@@ -21,6 +21,7 @@ from kalidar.engine.live.journal_converter import JournalConverter
 from kalidar.engine.live.listener import Listener
 from kalidar.engine.live.messages import (
     FileEnded,
+    FileEndRequested,
     FileRetrieved,
     PlanChanged,
     ProfileArrived,
@@ -164,6 +165,10 @@ class LiveEngine:
         """The sessions finished so far."""
         return list(self._converter.files)
 
+    def finish_file(self) -> None:
+        """Make a session of what has been recorded so far."""
+        self._inbox.put(FileEndRequested())
+
     def stop(self, patience_s: float = 60.0) -> None:
         """Make `run` return once all is saved. The retrievals get this long to catch up."""
         self._inbox.put(StopRequested(patience_s))
@@ -216,6 +221,9 @@ class LiveEngine:
                 self._store_result(segment, record)
             case FileRetrieved(segment):
                 self._finish(segment)
+            case FileEndRequested():
+                self._save()
+                self._recorder.end_file()
             case StopRequested(patience_s):
                 self._patience_s = patience_s
 

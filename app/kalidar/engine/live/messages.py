@@ -44,11 +44,16 @@ class FileRetrieved:
 
 
 @dataclass(frozen=True)
+class FileEndRequested:
+    """The next profile starts another."""
+
+
+@dataclass(frozen=True)
 class StopRequested:
     patience_s: float  # for the retrievals to catch up
 
 
-ToEngine = ProfileArrived | PlanChanged | Event | Retrieved | FileRetrieved | StopRequested
+ToEngine = ProfileArrived | PlanChanged | Event | Retrieved | FileRetrieved | FileEndRequested | StopRequested
 
 
 @dataclass(frozen=True)

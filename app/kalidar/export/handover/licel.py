@@ -13,6 +13,7 @@ import numpy as np
 
 from kalidar.errors import InputError, StorageError
 from kalidar.export.handover.selection import Kind, Selection, gates_before_pulse, left_out_remarks
+from kalidar.model.polarisation import CROSS, PARALLEL, polarisation_of
 from kalidar.model.profile import Profile, Trace
 from kalidar.model.setup import Channel, Mode, Site
 from kalidar.model.utc import utc_text
@@ -21,7 +22,7 @@ from kalidar.storage.safe_files import replacing
 _FOLDERS = {Kind.SKY: "", Kind.DARK: "dark", Kind.BAD: "bad"}
 _LARGEST_SUM = 2**31 - 1  # some readers take the sums as signed
 _USUAL_BITS = 16
-_POLARIZATIONS = {"p": "p", "co": "p", "parallel": "p", "s": "s", "cross": "s", "l": "l", "r": "r"}
+_POLARIZATIONS = {PARALLEL: "p", CROSS: "s", "left circular": "l", "right circular": "r"}
 _LINE_LENGTH = 78
 
 
@@ -79,7 +80,7 @@ class _Dataset:
             f"{int(trace is not None)} {int(not self.is_analog)} {int(details.get('laser', 1))} "
             f"{len(channel.range_m):05d} 1 {round(float(details.get('voltage_v', 0.0))):04d} "
             f"{_decimal(channel.gate_width_m, 2)} "
-            f"{round(channel.wavelength_nm):05d}.{_POLARIZATIONS.get(channel.polarization or '', 'o')} "
+            f"{round(channel.wavelength_nm):05d}.{_POLARIZATIONS.get(polarisation_of(channel) or '', 'o')} "
             f"0 0 {shift:02d} {thousandths:03d} {bits:02d} {_shots(trace):06d} {level} {self.id}"
         )
 

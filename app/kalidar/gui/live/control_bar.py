@@ -1,11 +1,13 @@
 """The strip that is always on screen: what is being shown, the three indicators, Start and Stop."""
 
+import time
+
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QActionGroup
-from PySide6.QtWidgets import QGridLayout, QPushButton, QSizePolicy, QToolButton, QWidget
+from PySide6.QtWidgets import QGridLayout, QHBoxLayout, QPushButton, QSizePolicy, QToolButton, QWidget
 
 from kalidar.gui.live import readings
-from kalidar.gui.live.indicator import Indicator, Sign
+from kalidar.gui.live.indicator import Indicator
 from kalidar.gui.live.station import LiveStation
 from kalidar.gui.theme import Tone, set_tone
 from kalidar.gui.widgets.actions import action, switch
@@ -16,7 +18,7 @@ STOP_KEY = "F12"
 
 
 class ControlBar(QWidget):
-    def __init__(self) -> None:
+    def __init__(self, task_button: QWidget) -> None:
         super().__init__()
         self.show_live = switch(self, "&Live", "live", True, "F5")
         self.show_replay = switch(self, "&Replay", "replay", False, "F6")
@@ -34,6 +36,8 @@ class ControlBar(QWidget):
         self.simulated = plain_label("SIMULATED")
         self.simulated.setObjectName("badge")
         self.simulated.setToolTip("These data come from emulated instruments and a virtual atmosphere")
+        self.armed = ElidedLabel()
+        self.armed.setObjectName("armed")
         self.laser, self.saving, self.filter = Indicator("Laser"), Indicator("Recording"), Indicator("Filter")
         self.start_button = self._large_button("Start", Tone.ACCENT)
         self.stop_button = self._large_button(f"STOP\n{STOP_KEY}", Tone.DANGER)
@@ -42,7 +46,7 @@ class ControlBar(QWidget):
             pressed.setToolTip(source.toolTip())
             pressed.clicked.connect(source.trigger)
         self.start.enabledChanged.connect(self.start_button.setEnabled)
-        self._lay_out()
+        self._lay_out(task_button)
 
     def follow(
         self, station: LiveStation | None, recording: Workspace | None, shown: Workspace | None
@@ -63,10 +67,11 @@ class ControlBar(QWidget):
             indicator.display(
                 read(snapshot) if snapshot else readings.LOADING if station else readings.NO_STATION
             )
-        is_open = bool(station and snapshot and not station.is_ending)
-        self.start.setEnabled(is_open and self.saving.reading.sign is not Sign.GOOD)
+        self.armed.setText(readings.armed_words(snapshot, time.time()) if snapshot else "")
+        self.armed.setVisible(bool(self.armed.text()))
+        self.start.setEnabled(bool(snapshot and readings.can_start(snapshot)))
 
-    def _lay_out(self) -> None:
+    def _lay_out(self, task_button: QWidget) -> None:
         layout = QGridLayout(self)
         layout.setContentsMargins(6, 4, 6, 4)
         layout.setVerticalSpacing(2)
@@ -76,11 +81,15 @@ class ControlBar(QWidget):
             tab.setObjectName("view")
             tab.setDefaultAction(views.addAction(view))
             layout.addWidget(tab, 1, column)
-        layout.addWidget(self.simulated, 1, 2)
-        layout.addWidget(self.title, 0, 0, 1, 4)
-        layout.setColumnStretch(3, 1)
+        layout.addWidget(task_button, 1, 2)
+        layout.addWidget(self.simulated, 1, 3)
+        top = QHBoxLayout()
+        top.addWidget(self.title, 1)
+        top.addWidget(self.armed)
+        layout.addLayout(top, 0, 0, 1, 5)
+        layout.setColumnStretch(4, 1)
         tall = (self.laser, self.saving, self.filter, self.start_button, self.stop_button)
-        for column, widget in enumerate(tall, start=4):
+        for column, widget in enumerate(tall, start=5):
             layout.addWidget(widget, 0, column, 2, 1)
 
     def _large_button(self, text: str, tone: Tone) -> QPushButton:

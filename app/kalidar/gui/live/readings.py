@@ -3,11 +3,13 @@
 from kalidar.engine.live.health import Condition
 from kalidar.gui.live.indicator import Reading, Sign
 from kalidar.gui.live.station import Snapshot
+from kalidar.model.utc import utc_text
 from kalidar.station.state import Activity, Emission, Link
 
 NO_STATION = Reading("–", Sign.IDLE, "No station is open")
 LOADING = Reading("LOADING", Sign.BUSY, "The station is being loaded")
 _LAGGING_S = 10.0
+_WEEK_S = 7 * 86400
 
 
 def laser_reading(snapshot: Snapshot) -> Reading:
@@ -16,8 +18,12 @@ def laser_reading(snapshot: Snapshot) -> Reading:
     laser = state.laser
     if laser and laser.emission is Emission.FIRING:
         return Reading("FIRING", Sign.BEAM, "Being stopped" if laser.stopping else "The beam is on")
+    if snapshot.confirmed_off and (laser or state.seeds):
+        return Reading("OFF", Sign.IDLE, "It confirmed that it is off, and the station is closed")
     unknown = ["laser"] * bool(laser and laser.emission is Emission.UNKNOWN)
     unknown += [name for name, seed in state.seeds.items() if seed.status is None]
+    if unknown and snapshot.is_ending and _closed_in_order(snapshot, unknown):
+        return Reading("CLOSING", Sign.BUSY, "The station is being switched off")
     if unknown:
         connecting = all(state.devices[name].link is Link.CONNECTING for name in unknown)
         detail = f"No answer from: {', '.join(unknown)}. Treat the beam as on."
@@ -29,6 +35,42 @@ def laser_reading(snapshot: Snapshot) -> Reading:
     if laser:
         return Reading("OFF", Sign.IDLE, "The laser reports that it is off")
     return Reading("NO CONTROL", Sign.IDLE, "Kalidar neither sees nor switches this station's main laser")
+
+
+def _closed_in_order(snapshot: Snapshot, names: list[str]) -> bool:
+    """Between a device's last answer and the station's verdict. One that fails to answer raises an alarm."""
+    state, alarmed = snapshot.instruments, {alarm.source for alarm in snapshot.engine.alarms}
+    unconfirmed = state.laser and state.laser.stopping and "laser" in names
+    return not (
+        unconfirmed or any(state.devices[name].link is Link.LOST or name in alarmed for name in names)
+    )
+
+
+def can_start(snapshot: Snapshot) -> bool:
+    """Whether Start would switch on anything that is off."""
+    state = snapshot.instruments
+    if snapshot.is_ending or state.activity is Activity.DARK:
+        return False
+    beam = state.laser is None or state.laser.requested.beam
+    seeds = all(seed.enable_requested for seed in state.seeds.values())
+    return not (beam and seeds and saving_reading(snapshot).sign is Sign.GOOD)
+
+
+def armed_words(snapshot: Snapshot, now_s: float) -> str:
+    """What the station will do by itself. Empty if nothing."""
+    state = snapshot.instruments
+    if state.waiting_to_start:
+        return "ARMED: starts when it can"
+    if not state.schedule_armed:
+        return "ARMED: may restart" if state.permission and state.measuring else ""
+    if state.window is None:
+        return "SCHEDULE ARMED"
+    is_open = state.window.holds(now_s)
+    moment_s = state.window.end_s if is_open else state.window.start_s
+    if moment_s - now_s > _WEEK_S:
+        return "SCHEDULE ARMED"
+    deed = "stops" if is_open else "fires" if state.laser or state.seeds else "starts"
+    return f"ARMED: {deed} {utc_text(moment_s, '%a %H:%M')} UTC"
 
 
 def saving_reading(snapshot: Snapshot) -> Reading:

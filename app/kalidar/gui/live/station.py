@@ -17,6 +17,7 @@ from kalidar.gui.workspace import Workspace, overlap
 from kalidar.model.arrays import Floats
 from kalidar.model.event import Event, EventKind
 from kalidar.model.plan import Plan
+from kalidar.station.state import Activity
 from kalidar.storage.safe_files import JOURNAL_SUFFIX, beside
 
 if TYPE_CHECKING:
@@ -31,6 +32,8 @@ _BEHIND_S = 0.4
 class Snapshot:
     instruments: "StationState"
     engine: "Status"
+    is_ending: bool = False
+    confirmed_off: bool = False  # known once the station has closed
 
 
 class LiveStation(Workspace):
@@ -46,6 +49,7 @@ class LiveStation(Workspace):
         self._tasks = tasks
         self._extents: dict[Path, Span] = {}
         self._latest_s: float | None = None
+        self._finish_wanted = False
         self.thread = StationThread(source, output, self.watcher, parent)
         self.thread.start()
 
@@ -68,7 +72,11 @@ class LiveStation(Workspace):
     def poll(self) -> None:
         if (acquisition := self.acquisition) is None:
             return
-        self.snapshot = Snapshot(acquisition.controller.state(), acquisition.engine.status())
+        state, status = acquisition.controller.state(), acquisition.engine.status()
+        self.snapshot = Snapshot(state, status, self.is_ending, acquisition.confirmed_off)
+        if self._finish_wanted and (state.measuring or _is_at_rest(state)):
+            self._finish_wanted = False
+            acquisition.engine.finish_file()
         self.subject.truth = self._truth if acquisition.simulation else None
         self.subject.why_empty = self._why_empty(self.snapshot)
         self.subject.is_behind = self.snapshot.engine.lag_s > _BEHIND_S
@@ -79,7 +87,9 @@ class LiveStation(Workspace):
             self._latest_s = latest_s
 
     def stop(self) -> None:
+        """The file is finished once the last profile and the laser's answer are in it."""
         self.thread.stop_station()
+        self._finish_wanted = True
 
     def shut_down(self, cause: str) -> None:
         """Because of a fault in the program. One that recurs raises one alarm until the next start."""
@@ -141,3 +151,8 @@ class LiveStation(Workspace):
         if snapshot.instruments.measuring:
             return f"Waiting for the first profile: {snapshot.instruments.activity}."
         return "Press Start to measure."
+
+
+def _is_at_rest(state: "StationState") -> bool:
+    laser_will_answer = state.laser and state.laser.stopping and state.laser.status
+    return state.activity in (Activity.IDLE, Activity.UNKNOWN) and not laser_will_answer

@@ -52,7 +52,14 @@ class DarkMeasurement(Rows):
             self.status.display(busy(f"{left} to go"))
         elif detector.dark:
             outcome = "In use" if is_used else "Measured, not yet in use"
-            self.status.display(good(f"{outcome}. Uncover the telescope, then press Start."))
+            state = self._panel.controller.state()
+            goes_on = state.measuring and (state.laser is None or state.laser.requested.beam)
+            advice = (
+                "Make sure that the telescope is open"
+                if goes_on
+                else "Uncover the telescope, then press Start"
+            )
+            self.status.display(good(f"{outcome}. {advice}."))
         else:
             self.status.display(None)
 

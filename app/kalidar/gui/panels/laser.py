@@ -28,7 +28,7 @@ from kalidar.gui.theme import Tone
 from kalidar.gui.widgets.actions import button
 from kalidar.gui.widgets.labels import tooltip
 from kalidar.station.file.hardware_rules import laser_driver, laser_settings
-from kalidar.station.state import Emission, LaserView, StationState, Switches
+from kalidar.station.state import Emission, LaserView, Link, StationState, Switches
 from kalidar_instruments.roles import LaserStatus
 
 # Name, the two positions, and the tooltip.
@@ -76,7 +76,7 @@ class LaserPanel(Panel):
         self.coolant = rows.reading("Coolant", "Temperature of the cooling water, in °C")
         self.pump = rows.reading("Pump", "Of the cooling water")
         self.interlocks = Interlocks()
-        self.add(side_by_side(self.standby, self.fire), self.note, rows)
+        self.add(side_by_side(self.standby, self.fire), rows, self.note)
         if not driver.READS_BACK:
             self.add(Note(Words("This laser confirms no switch and no setting.", Tone.WARNING)))
         if not driver.HAS_SHUTTER:
@@ -90,7 +90,8 @@ class LaserPanel(Panel):
     def display(self, state: StationState) -> None:
         assert state.laser
         laser, status = state.laser, state.laser.status
-        self.headline.display(_headline(laser))
+        is_closed = state.devices["laser"].link is Link.CLOSED and not laser.stopping
+        self.headline.display(idle("Off, and closed") if is_closed else _headline(laser))
         for key, words in _switch_words(status).items():
             self.switches[key].control.display(getattr(laser.requested, key))
             self.switches[key].reading.display(words)

@@ -1,5 +1,6 @@
 """The three columns of a panel: a name, what is requested, and what the device reports."""
 
+import itertools
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -13,6 +14,7 @@ from kalidar.gui.widgets.labels import ElidedLabel, plain_label, tooltip
 ControlT = TypeVar("ControlT", NumberField, Choice, Switch)
 # The longest text of each column. Every grid has the same columns, so that they line up down a panel.
 _WIDEST = ("Threshold, mV", "PausexxPause", "⚠ saturated")
+_NOTE_ROWS = 40  # more than any grid has
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Rows(QWidget):
     def __init__(self, reported: str = "", widest: tuple[str, str, str] = _WIDEST) -> None:
         """With `reported`, the title of the third column, there is a line of titles."""
         super().__init__()
-        self._grid = QGridLayout(self)
+        self._grid, self._rows = QGridLayout(self), itertools.count(1)
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setHorizontalSpacing(6)
         self._grid.setVerticalSpacing(3)
@@ -43,7 +45,10 @@ class Rows(QWidget):
         control.setAccessibleName(name)
         self._grid.addWidget(control, row, 1)
         self._grid.addWidget(reading, row, 2)
-        self.add(control.note)
+        if isinstance(control, Switch):  # beneath all rows, or a refusal would move the next switch
+            self._grid.addWidget(control.note, _NOTE_ROWS + row, 0, 1, 3)
+        else:
+            self.add(control.note)
         return Row(control, reading)
 
     def reading(self, name: str, tip: str, column: int = 2) -> Readout:
@@ -66,10 +71,10 @@ class Rows(QWidget):
         self._grid.addWidget(side_by_side(*buttons), row, 1, 1, 2)
 
     def add(self, widget: QWidget) -> None:
-        self._grid.addWidget(widget, self._grid.rowCount(), 0, 1, 3)
+        self._grid.addWidget(widget, next(self._rows), 0, 1, 3)
 
     def _add_name(self, name: str, tip: str, columns: int, *others: QWidget) -> int:
-        row, label = self._grid.rowCount(), ElidedLabel()
+        row, label = next(self._rows), ElidedLabel()
         label.setText(name)
         label.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
         self._grid.addWidget(label, row, 0, 1, columns)

@@ -8,6 +8,7 @@ from kalidar.gui.panels.controls import NumberField, Switch
 from kalidar.gui.panels.panel import Panel
 from kalidar.gui.panels.readouts import NOTHING, UNKNOWN, Note, Words, active, amount, good, idle, warning
 from kalidar.gui.panels.rows import Rows
+from kalidar.gui.panels.wavelength_plots import LINE_NAMES
 from kalidar.gui.widgets.actions import button
 from kalidar.station.state import SeedView, StationState
 from kalidar_instruments.roles import SeedStatus
@@ -16,12 +17,14 @@ _NUDGE_PM = 1.0
 
 
 class SeedControls(Rows):
-    def __init__(self, panel: Panel, name: str, state: StationState) -> None:
+    def __init__(self, panel: Panel, name: str, state: StationState, diodes: Rows) -> None:
+        """The diode's switch goes into `diodes`, where no note above it can move it."""
         super().__init__()
         self._panel, self._name = panel, name
         self._pm_per_v = getattr(state.config, name).tuning_pm_per_v
         controller = panel.controller
-        self.diode = self.setting("Diode", "The seed laser's current", Switch(self._set_diode))
+        title = f"{LINE_NAMES[state.seeds[name].line]} seed" if len(state.seeds) > 1 else "Seed"
+        self.diode = diodes.setting(title, "The seed laser's current", Switch(self._set_diode))
         tip = "Steer the piezo from the wavemeter's readings, to stay on the target"
         self.lock = self.setting("Lock", tip, Switch(partial(controller.set_lock, name)))
         tip = "Tune by hand, in V. This switches the lock off"

@@ -34,8 +34,9 @@ class WavelengthPanel(Panel):
             self.detunings[line] = rows.reading("   detuning", "Measured minus target, in pm")
         self.oxygen = OxygenLinePlot(state.config.site.altitude)
         self.history = DetuningPlot()
-        self.add(rows, self.oxygen, self.history)
-        self.seeds = {name: SeedControls(self, name, state) for name in state.seeds}
+        diodes = Rows()
+        self.add(diodes, rows, self.oxygen, self.history)
+        self.seeds = {name: SeedControls(self, name, state, diodes) for name in state.seeds}
         self.folds = {}
         for name, controls in self.seeds.items():
             title = f"{LINE_NAMES[state.seeds[name].line]} seed" if len(self.seeds) > 1 else "Seed"

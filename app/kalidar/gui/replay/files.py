@@ -17,7 +17,9 @@ from kalidar.errors import InputError, StorageError
 from kalidar.folders import cache_folder
 from kalidar.formats.options import ReadOptions
 from kalidar.gui.task import Progress
+from kalidar.model.event import BadPeriod
 from kalidar.model.plan import Plan
+from kalidar.station.file.station_file import load_station
 from kalidar.storage.annotations import NOTES_SUFFIX
 from kalidar.storage.safe_files import beside, cause_of, check_output, replacing
 from kalidar.storage.session import Session
@@ -117,6 +119,35 @@ def export(paths: list[Path], name: str | None, output: Path, progress: Progress
         return export_session(sessions[0], output, name, overwrite=True, progress=progress)
     finally:
         scratch.remove()
+
+
+def hand_over(
+    paths: list[Path],
+    folder: Path,
+    file_format: str,
+    station_file: Path | None,
+    span_s: tuple[float, float],
+    bad_periods: list[BadPeriod],
+    progress: Progress,
+) -> str:
+    """The station file's SCC identifiers serve its own recordings, even those made before it had any."""
+    from kalidar.engine import handover
+
+    sessions, _ = sort_inputs(paths)
+    if not sessions:
+        raise InputError("nothing was recorded in the plotted time")
+    with Session(sessions[0]) as first:
+        is_own = station_file is not None and load_station(station_file).name == first.setup.instrument
+    *remarks, summary = handover.hand_over(
+        sessions,
+        folder,
+        file_format,
+        station=station_file if is_own else None,
+        span_s=span_s,
+        bad_periods=bad_periods,
+        progress=progress,
+    )
+    return "\n".join([summary, *remarks])
 
 
 def _readable(sessions: list[Path], progress: Progress) -> tuple[list[Path], tuple[str, ...]]:

@@ -8,6 +8,7 @@ from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
 from kalidar.formats.options import ReadOptions
+from kalidar.gui.plots.scene import Span
 from kalidar.gui.replay import files
 from kalidar.gui.replay.read_options import ReadOptionsDialog
 from kalidar.gui.replay.recording import Recording
@@ -31,6 +32,7 @@ class Opener(QObject):
         self._opening: Progress | None = None
         self._paths: list[Path] = []
         self._options = ReadOptions()
+        self._span_s: Span | None = None
         self._said_on_opening: list[str] = []
         self._files_failed = False
 
@@ -54,11 +56,12 @@ class Opener(QObject):
         else:
             then()
 
-    def open(self, paths: list[Path], options: ReadOptions | None = None) -> None:
-        self.once_recording_may_close(lambda: self._open(paths, options or ReadOptions()))
+    def open(self, paths: list[Path], options: ReadOptions | None = None, span_s: Span | None = None) -> None:
+        """With `span_s`, the plots begin zoomed to that time."""
+        self.once_recording_may_close(lambda: self._open(paths, options or ReadOptions(), span_s))
 
-    def _open(self, paths: list[Path], chosen: ReadOptions) -> None:
-        self._paths, self._options = paths, chosen
+    def _open(self, paths: list[Path], chosen: ReadOptions, span_s: Span | None) -> None:
+        self._paths, self._options, self._span_s = paths, chosen, span_s
         if self._opening:
             self._opening.cancelled = True
 
@@ -86,6 +89,7 @@ class Opener(QObject):
     def _take(self, paths: list[Path], result: files.Result, scratch: files.Scratch) -> None:
         self.close()
         self.recording = Recording(paths, result, scratch, self._tasks, self._remark)
+        self.recording.subject.viewpoint.time_s = self._span_s
         self._said_on_opening = [f"left out: {message}" for message in result.failed] + result.remarks
         if unplaced := max(
             (track.timeline.unplaced for track in result.overview.tracks().values()), default=0

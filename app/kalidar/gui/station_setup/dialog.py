@@ -1,6 +1,6 @@
 """The set-up dialog: forms for what most stations need, and the file's own text for the rest."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ from kalidar.gui.theme import Tone
 from kalidar.gui.widgets.actions import button
 from kalidar.gui.widgets.dialogs import choose_output, confirm, fit_to_screen
 from kalidar.gui.widgets.labels import plain_label
+from kalidar.model.corrections import Corrections
 from kalidar.station.file.editing import EditedStationFile
 from kalidar.station.file.station_file import DEMO
 
@@ -100,7 +101,10 @@ class SetupDialog(QDialog):
         self._load_example()
 
     def _load_example(self) -> None:
-        self._load(EditedStationFile.open(self.examples.currentData()))
+        example = EditedStationFile.open(self.examples.currentData())
+        values = example.config().values()
+        example.take_changes(values, _without_local_facts(values))
+        self._load(example)
 
     def _load(self, edited: EditedStationFile) -> None:
         self._edited, self._kept_text = edited, edited.text
@@ -171,3 +175,17 @@ class SetupDialog(QDialog):
             self.note.complain(str(error))
             return False
         return True
+
+
+def _without_local_facts(example: dict[str, Any]) -> dict[str, Any]:
+    """Another site's position and calibrations would give wrong numbers without a word."""
+
+    def without(tables: dict[str, dict[str, Any]], keys: Collection[str]) -> dict[str, Any]:
+        return {name: {k: v for k, v in table.items() if k not in keys} for name, table in tables.items()}
+
+    calibrations = ("corrections", "calibration", *Corrections.model_fields)
+    cleared = {
+        name: without(example[name], calibrations) for name in ("channels", "retrievals") if name in example
+    }
+    meter = {name: table for name, table in example.items() if name == "power_meter"}
+    return example | cleared | without(meter, ("offset", "reference_energy")) | {"site": {}}

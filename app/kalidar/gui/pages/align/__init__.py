@@ -1,0 +1,1 @@
+"""Aligning the beam by the raw traces."""

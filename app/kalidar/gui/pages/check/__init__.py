@@ -1,0 +1,1 @@
+"""The quality tests: guided at a running station, or run on a recording."""

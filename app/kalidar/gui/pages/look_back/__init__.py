@@ -1,0 +1,1 @@
+"""The recording folder, by day and as trends."""
