@@ -7,6 +7,8 @@ import pytest
 from kalidar.errors import InputError
 from kalidar.model.event import EventKind
 from kalidar.model.flags import TraceFlag
+from kalidar.simulation.station import VirtualStation
+from kalidar.station.safety.switching_off import SwitchingOff
 from kalidar.station.state import Emission
 from kalidar_instruments.catalogue import DEVICES, open_device
 from kalidar_instruments.emulation.faults import Fault
@@ -115,6 +117,35 @@ def test_every_laser_is_stopped_from_a_fresh_connection_even_if_it_is_not_unders
         except LinkError:
             assert fault
         wait_until(lambda: not laser.lamp_on)
+
+
+@pytest.mark.parametrize("name", ["licel-rack", "q-smart-inhibit", "surelite-bristol"])
+def test_what_a_dead_program_left_running_is_switched_off_as_the_guard_does_it(name):
+    with VirtualStation(station(name)) as virtual:
+        laser, rack = virtual.emulators["laser"], virtual.emulators["detector"]
+        laser.leave_firing()
+        rack.pmt_volts[0] = 800
+        if virtual.config.trigger_generator:
+            rack.timer.mode, rack.apd.volts[0] = 7, 310
+        switching_off = SwitchingOff(virtual.config)
+        switching_off.run()
+    assert not switching_off.unconfirmed
+    assert (laser.lamp_on, rack.timer.mode, rack.voltage_v(0), rack.apd.volts[0]) == (False, 0, 0, 0)
+
+
+def test_a_photodiode_under_front_panel_control_is_not_called_off():
+    with VirtualStation(station("licel-rack")) as virtual:
+        supply = virtual.emulators["apd_supply"].apd
+        supply.volts[0], supply.remote = 310, False
+        switching_off = SwitchingOff(virtual.config)
+        switching_off.run()
+    assert switching_off.unconfirmed == ["apd_supply"]
+
+
+def test_a_profile_without_any_return_is_not_good_even_if_the_laser_counts_pulses(tmp_path):
+    with running(station("elastic-licel"), tmp_path) as run:
+        run.emulators["laser"].efficiency = 0.0
+        assert flags(run.start()[0]) == TraceFlag.INSTRUMENT_WARNING
 
 
 def test_a_surelite_that_ignores_its_stop_is_not_called_off():

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import zipfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -73,12 +74,15 @@ def recorded(folder, step_s=60):
 
 def test_new_files_are_filtered_in_one_session_and_old_ones_left_alone(tmp_path):
     save(tmp_path / "in", licel(0), "a0")
-    with following(tmp_path, "corrections = { bc0 = { dead_time = 4e-9 } }") as run:
-        for minute in (10, 9, 11):
-            save(tmp_path / "in", licel(minute), f"a{minute}")
+    with following(tmp_path, "corrections = { bc0 = { dead_time = 4e-9 }, BC7 = { zero_bin = 1 } }") as run:
+        save(tmp_path / "in", licel(9), "a9")
+        with zipfile.ZipFile(tmp_path / "in" / "b.zip", "w") as archive:
+            for minute in (10, 11):
+                archive.writestr(f"a{minute}", licel(minute))
         save(tmp_path / "in", licel(12), "temp.dat")
         wait_until(lambda: len(run.profiles) == 3 and not run.state.follow.waiting)
         assert run.acquisition.engine.plan.corrections["BC0"].dead_time == 4e-9
+        run.wait_for_event("corrections.BC7 is not used")
     assert recorded(tmp_path) == [9, 10, 11]
     for path in run.acquisition.engine.files:
         with Session(path) as session:

@@ -40,7 +40,9 @@ class QSmart(PulsedLaser):
         is_steady = not cycles and pulses in (1, flashes)
         return LaserStatus(
             state,
-            interlocks={"boot": code == _BOOT_FAULT},
+            interlocks={"boot": True}
+            if code == _BOOT_FAULT
+            else {},  # an open one shows as a lamp that stops
             shot_count=self.shot_count(),
             rate_hz=self._flash_rate.measure(self.shot_count, state.lamp_on),
             warming_up=_READY < code < _PULSES_ALLOWED,

@@ -68,13 +68,14 @@ class Acquisition:
         self.engine = LiveEngine(_destination(config, output, overwrite, is_demo), plan, listeners)
         speed = _demo_speed(config, interval_s or _DEMO_INTERVAL_S) if is_demo else None
         self.simulation = VirtualStation(config, speed=speed) if speed else None
+        self._recovered = threading.Event()
         self.controller = Controller(
             config,
             self._take,
             self.engine.log,
             interval_s=interval_s,
             simulated_speed=speed,
-            downstream=downstream_of(self.engine),
+            downstream=downstream_of(self.engine, self._recovered),
             path=self.path,
             storage=self.engine.storage_state,
         )
@@ -106,6 +107,7 @@ class Acquisition:
             stack.enter_context(_thread_errors_go_to(self._on_unhandled))
             helpers = stack.enter_context(ThreadPoolExecutor(2, "acquisition"))
             recovery = helpers.submit(self._recover)
+            recovery.add_done_callback(lambda _: self._recovered.set())
             station = helpers.submit(self._run_station, begin or self._start_demo, recovery)
             stack.callback(self.end)
             self.engine.run(on_failure=self.end)

@@ -163,7 +163,7 @@ def _interlock_summary(status: LaserStatus | None) -> Words:
         return UNKNOWN
     if status.open_interlocks or status.state.interlock_failed:
         return fault(f"Open: {', '.join(status.open_interlocks) or 'the laser does not say which'}")
-    return good("All in order")
+    return good("All in order") if status.interlocks else Words("This laser does not report them", Tone.MUTED)
 
 
 def _headline(laser: LaserView) -> Words:
@@ -190,9 +190,10 @@ def _switch_words(status: LaserStatus | None) -> dict[str, Words]:
     if status is None:
         return dict.fromkeys(_SWITCHES, UNKNOWN)
     state = status.state
+    shutter = active("open") if state.shutter_open else idle("shut")
     return {
         "lamp": active("on") if state.lamp_on else idle("simmer" if state.simmer else "off"),
-        "shutter": active("open") if state.shutter_open else idle("shut"),
+        "shutter": shutter if state.has_shutter else Words("by hand", Tone.MUTED),
         "q_switch": active("on")
         if state.q_switch_on
         else busy("waiting")

@@ -48,7 +48,14 @@ class PowerMeterRows(Rows):
     # Key in a profile's housekeeping, title, tooltip, factor, unit and form.
     _READINGS = (
         (RELATIVE_PULSE_ENERGY, "Energy", "Of the usual pulse; the signal is divided by it", 100, "%", ".1f"),
-        ("pulse_energy_j", "Energy, mJ", "It needs power_meter.reference_energy", 1e3, "mJ", ".4g"),
+        (
+            "pulse_energy_j",
+            "Pulse",
+            "Its mean energy. It needs power_meter.reference_energy",
+            1e3,
+            "mJ",
+            ".4g",
+        ),
         (
             "pulse_energy_steps",
             "Reading",

@@ -8,6 +8,7 @@ from kalidar.errors import InputError
 from kalidar.gui.panels.readouts import Note, busy, fault, good
 from kalidar.gui.task import TaskBar
 from kalidar.gui.widgets.actions import button, tool_button
+from kalidar.gui.widgets.editors import TextEditor
 from kalidar.gui.widgets.settings_form import SettingsForm
 from kalidar.station.file.config import table_type
 from kalidar.station.file.hardware_rules import DEVICE_TITLES, drivers_for
@@ -60,6 +61,8 @@ class DeviceSection(Section):
         self.result = Note()
         self.form.editors["port"].row.addWidget(chooser)
         self.form.editors["port"].row.addWidget(self.test)
+        if isinstance(resuming := self.form.editors.get("resume_after"), TextEditor):
+            resuming.line.setPlaceholderText("never")  # "auto" would say the opposite
         self.form.edited.connect(lambda: self.result.display(None))
         self.column.addWidget(self.result)
 

@@ -189,9 +189,7 @@ class CeilometerTable(DeviceTable):
     )
 
 
-class FollowTable(ReadOptions, Table):
-    """A folder that another program writes into. It also takes what can be said about files on import."""
-
+class _FolderKeys(Table):
     folder: Text = setting(_REQUIRED, "Where the acquisition program writes its files")
     pattern: Text = setting("*", "Only files with such names, as RM* or *.nc", min_length=1)
     subfolders: bool = setting(False, "Also look into its subfolders, such as one for each day")
@@ -213,6 +211,10 @@ class FollowTable(ReadOptions, Table):
         if re.search(r"[/\\]", pattern):
             raise ValueError("should be a pattern for names alone; subfolders = true looks deeper")
         return pattern
+
+
+class FollowTable(ReadOptions, _FolderKeys):
+    """A folder that another program writes into. It also takes what can be said about files on import."""
 
     @property
     def read_options(self) -> ReadOptions:

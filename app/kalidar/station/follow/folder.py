@@ -13,7 +13,7 @@ from pathlib import Path
 from kalidar.errors import InputError
 from kalidar.folders import settings_folder
 from kalidar.formats.opening.files import open_files
-from kalidar.formats.parsing.reading import UnknownFormat
+from kalidar.formats.parsing.reading import IsArchive, UnknownFormat
 from kalidar.formats.parsing.wording import counted
 from kalidar.formats.registry import recognise
 from kalidar.model.event import EventKind
@@ -32,6 +32,7 @@ _READING_SHARE = 0.1  # of the time, that a growing file may cost
 _FAILED_REST_S = 300.0
 _PERHAPS_GROWING = 5  # of the files that are there at the first start, the newest
 _MOST_REMARKS = 1000
+_HAS_INSTRUMENT = "has an instrument's files"
 
 
 @dataclass
@@ -149,10 +150,8 @@ class FollowedFolder(Device):
         arrival.is_whole = is_at_rest and (ripeness is Ripeness.FINAL or not is_damaged)
         sound = profiles if arrival.is_whole else profiles[:-1]
         marks = ((fingerprint(each, self._table.time_offset), each) for each in sound)
-        arrival.setup, arrival.profiles = (
-            source.setup,
-            [each for each in marks if not self.ledger.has(each[0])],
-        )
+        arrival.setup = source.setup
+        arrival.profiles = [(mark, profile) for mark, profile in marks if not self.ledger.has(mark)]
         if arrival.is_whole:
             self._tally["damaged record"] += source.skipped
             for remark in (*source.failed, *source.remarks):
@@ -166,14 +165,15 @@ class FollowedFolder(Device):
             return f"{path}: it is a Kalidar session"
         try:
             is_table = recognise(path).generic
+        except IsArchive:
+            return ""
         except UnknownFormat as error:
             return str(error)
-        has_instrument = self.ledger.fact("has an instrument's files")
-        if not is_table and not has_instrument:
-            self.ledger.note("has an instrument's files", True)
-        return (
-            f"{path}: it is a plain table among an instrument's files" if is_table and has_instrument else ""
-        )
+        if not self.ledger.fact(_HAS_INSTRUMENT) and not is_table:
+            self.ledger.note(_HAS_INSTRUMENT, True)
+        if is_table and self.ledger.fact(_HAS_INSTRUMENT):
+            return f"{path}: it is a plain table among an instrument's files"
+        return ""
 
     def _say(self, kind: EventKind, message: str, once_for: str = "") -> bool:
         """Returns whether it is news."""

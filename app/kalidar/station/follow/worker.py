@@ -121,7 +121,18 @@ class FollowWorker(MeasuringWorker[FollowedFolder]):
         site: Site = replace(found.site, **stated)
         if self._setup and abs(site.zenith_deg - self._setup.site.zenith_deg) <= _STEADY_TILT_DEG:
             site = self._setup.site  # so that the filters carry on
+        before = self._setup
         self._use(found, site)
+        if self._setup is not before:
+            self._check_corrections(found)
+
+    def _check_corrections(self, found: Setup) -> None:
+        """A mistyped id would leave its channel uncorrected."""
+        ids = [channel.id for channel in found.channels]
+        for name in self._context.config.stated_corrections:
+            if name.lower() not in map(str.lower, ids):
+                message = f"follow.corrections.{name} is not used; the files have {', '.join(ids)}"
+                self._report(EventKind.ALARM, message)
 
     def _check_overdue(self, longest_s: float | None) -> None:
         if longest_s and time.monotonic() > self._latest_at_s + longest_s and not self._is_overdue:

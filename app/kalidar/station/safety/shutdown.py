@@ -91,14 +91,14 @@ class Shutdown:
                 self._shut_down(source, cause)
 
     def close_shutter(self, cause: str, when_over: str) -> None:
-        """For a beam that would go unrecorded. The lamp keeps running."""
+        """For a beam that would go unrecorded. The lamp keeps running, unless it alone would emit."""
         laser = self._workers.laser
         with self.lock:
             if not (laser and laser.view.requested.lamp and laser.view.requested.shutter):
                 return
             self.waiting = self._resumption(when_over) or self.waiting
             with suppress(InputError):  # its link has just failed, and that stops it
-                laser.request(Switches(lamp=True))
+                laser.request(Switches(lamp=laser.has_shutter))
             self.is_started_whole = False
             until = f"until {when_over}" if self.waiting else "until the station is started again"
             self._context.report(EventKind.ALARM, laser.name, f"{cause}; the shutter is closed {until}")

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -222,12 +223,12 @@ class DetectorWorker(MeasuringWorker[Detector]):
         self._finished.append(exposure)
         if self._context.config.dwells and len(self._finished) == 1:
             return
-        profile, self._finished = (
-            as_profile(self._finished, {**self._conditions.housekeeping(), **energy}),
-            [],
-        )
-        self._deliver(profile)
+        profile = as_profile(self._finished, {**self._conditions.housekeeping(), **energy})
+        self._finished = []
         self._inspect(profile)
+        if all(health.signal_lost for health in self._health.values()):  # whatever the laser says of itself
+            profile = _flagged(profile, TraceFlag.INSTRUMENT_WARNING)
+        self._deliver(profile)
         if dark_wanted:
             self._dark_profiles.append(profile)
             if len(self._dark_profiles) >= dark_wanted and not self._start_afresh:
@@ -272,3 +273,8 @@ class DetectorWorker(MeasuringWorker[Detector]):
         except InputError as error:
             self._report(EventKind.ALARM, str(error))
         self._dark_wanted, self._dark_profiles = 0, []
+
+
+def _flagged(profile: Profile, flags: int) -> Profile:
+    traces = {name: replace(trace, flags=int(trace.flags | flags)) for name, trace in profile.traces.items()}
+    return replace(profile, traces=traces)

@@ -80,9 +80,13 @@ class LaserWorker(Worker[PulsedLaser]):
     def is_active(self) -> bool:
         return self._requested != Switches() or self._actual.lamp
 
+    @property
+    def has_shutter(self) -> bool:
+        return self._driver.HAS_SHUTTER
+
     def starts_unshuttered(self, wanted: Switches) -> bool:
         """Whether this starts the lamp of a laser that has no shutter to keep its light in."""
-        return wanted.lamp and not self._requested.lamp and not self._driver.HAS_SHUTTER
+        return wanted.lamp and not self._requested.lamp and not self.has_shutter
 
     def request(self, switches: Switches) -> None:
         """Refused while the link is down: a request kept for later would fire the laser unannounced."""

@@ -96,6 +96,9 @@ class VoltageControl:
         for number, output in self._wiring.items():
             try:
                 device.set_voltage(output, 0.0)
+                # A supply that takes its steps from us acknowledges them even under front-panel control.
+                if not device.RAMPS_ITSELF and (faults := device.voltage_status(output).faults):
+                    raise Refused(f"the voltage of input {number} stays on: {', '.join(faults)}")
                 self._switched_off = self._switched_off | {number}
             except Refused as refusal:
                 refusals.append(refusal)
