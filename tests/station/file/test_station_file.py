@@ -11,6 +11,7 @@ from kalidar.errors import InputError
 from kalidar.folders import resource
 from kalidar.station.file.processing import station_plan
 from kalidar.station.file.station_file import load_station, save_station
+from kalidar.station.file.typed_toml import parse_station
 
 VERSION_1 = Path(__file__).parents[1] / "version_1.toml"
 TEXT = VERSION_1.read_text(encoding="utf-8")
@@ -48,12 +49,23 @@ def test_a_version_1_file_keeps_its_meaning():
         (TEXT, "utf-16"),
         (TEXT, "cp1252"),
         (TEXT.replace("\n", "\r\n\r\n"), "utf-8"),
+        (TEXT.replace(" = ", "\u00a0=\u00a0"), "utf-8"),
         ("Our lidar, 2026\n" + TEXT, "utf-8"),
         (re.sub(r"= (-?\d+)\.(\d)", r"= \1,\2", TEXT), "utf-8"),
         (re.sub(r"(?m)^(\w+ =|\[+[a-z_]+)", lambda found: found[0].upper(), TEXT), "utf-8"),
         (re.sub('"(air|analog|licel|on|hour|mon|fernald)"', lambda found: found[0].title(), TEXT), "utf-8"),
     ],
-    ids=["bom", "utf-16", "code page", "crlf", "title", "decimal commas", "upper keys", "upper values"],
+    ids=[
+        "bom",
+        "utf-16",
+        "code page",
+        "crlf",
+        "no-break",
+        "title",
+        "decimal commas",
+        "upper keys",
+        "upper values",
+    ],
 )
 def test_a_file_as_people_save_it_reads_the_same(tmp_path, text, encoding):
     config, clean = load(tmp_path, text, encoding), load_station(VERSION_1)
@@ -90,6 +102,13 @@ def test_a_file_as_people_save_it_reads_the_same(tmp_path, text, encoding):
         ('memory = "B"', "", "channels.offline: online has the same input, mode and memory"),
         ('role = "off"', "wavelength_nm = 768", 'one with role = "off"'),
         ("[channels.online]", "[channels.time]", "channels.time: a name should be"),
+        ("[channels.online]", "[channels.duration]", "channels.duration: .* sessions reserve"),
+        ('medium = "air"', "medium = “air”", "left double quotation mark, U.201C; type a plain"),
+        ("_mv = -3.2", "_mv = \u22123.2", "minus sign"),
+        ("[detector]", "[detector]\nbaud = 9.600", "detector.baud .* 9.600 could mean 9.6 or 9600"),
+        ("shots = ", "shots = 2.000 #", "detector.shots .* 2.000 could mean 2 or 2000"),
+        ("[[schedule]]", "[housekeeping]\nfree_gb = { warn_belw = 1 }\n[[schedule]]", "'warn_below'"),
+        ("[[schedule]]", "[housekeeping.free_gb]\nwarn_below=1\nstop_below=2\n[[schedule]]", "should rise"),
         ('folder = "data"', r'folder = "D:\temp"', "recording.folder .* single quotes"),
         ('folder = "data"', r'folder = "D:\data"', "not valid TOML: .* single quotes"),
         ('end = "06:00"', 'end = "6 pm"', r"schedule\[1\].end = '6 pm': should be a UTC time"),
@@ -105,6 +124,19 @@ def test_an_error_names_the_key_and_what_is_allowed(tmp_path, old, new, message)
     assert old in TEXT
     with pytest.raises(InputError, match=message):
         load(tmp_path, TEXT.replace(old, new, 1))
+
+
+def test_decimal_commas_are_mended_inside_braces_and_left_alone_in_text():
+    text = """a = { b = 6,5, c = -1,25e-3 } # d = 1,5
+    e = ["f = 1,5", 'g\u00a0= TRUE']
+    h = [1,5]
+    i = { j = 1,k = True}"""
+    assert parse_station(text) == {
+        "a": {"b": 6.5, "c": -1.25e-3},
+        "e": ["f = 1,5", "g\u00a0= TRUE"],
+        "h": [1, 5],
+        "i": {"j": 1, "k": True},
+    }
 
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=150)

@@ -9,7 +9,8 @@ import pytest
 
 from kalidar.errors import InputError
 from kalidar.station.file.config import StationConfig
-from kalidar.station.file.station_file import parse_station, text_for_sessions
+from kalidar.station.file.station_file import text_for_sessions
+from kalidar.station.file.typed_toml import parse_station
 from kalidar.station.reporting import notifier, senders
 from kalidar.station.reporting.notifier import Notifier, send_test
 from tests.station.running import small, wait_until

@@ -13,6 +13,7 @@ from kalidar.station.file import tables
 from kalidar.station.file.consistency import consistency_problems
 from kalidar.station.file.contents import StationTables
 from kalidar.station.file.hardware_rules import hardware_problems
+from kalidar.station.file.unattended import Bounds
 
 FORMAT_VERSION = 1
 
@@ -104,6 +105,8 @@ def _explain(problems: Iterable[Mapping[str, Any]]) -> str:
 
 
 def _table_at(place: list[Any]) -> type[tables.Table]:
+    if place[:1] == ["housekeeping"] and place[1:]:
+        return Bounds
     return table_type(place[0]) if place else StationConfig
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from kalidar.model.channel_names import RESERVED_CHANNEL_NAMES, is_reserved_channel_name
 from kalidar.station.file.contents import StationTables
 from kalidar_instruments.catalogue import DEVICES
 
@@ -45,8 +46,11 @@ def _devices(config: StationTables) -> Iterator[str]:
 def _names(config: StationTables) -> Iterator[str]:
     for table, names in (("channels", config.channels), ("retrievals", config.retrievals)):
         for name in names:
-            if not _STORABLE_NAME.fullmatch(name) or name in ("time", "time_flags", "profile"):
-                yield f"{table}.{name}: a name should be letters, digits, - and _, and not time or profile"
+            if not _STORABLE_NAME.fullmatch(name):
+                yield f"{table}.{name}: a name should be letters, digits, - and _"
+            if table == "channels" and is_reserved_channel_name(name):
+                reserved = ", ".join(RESERVED_CHANNEL_NAMES)
+                yield f"channels.{name}: a name should be none of {reserved}; sessions reserve those"
             if [other.lower() for other in names].count(name.lower()) > 1:
                 yield f"{table}.{name}: names should differ by more than letter case"
 

@@ -9,7 +9,8 @@ import tomlkit
 from kalidar.formats.parsing.text import read_text
 from kalidar.station.file.config import StationConfig
 from kalidar.station.file.processing import station_plan
-from kalidar.station.file.station_file import as_toml, parse_station, save_station
+from kalidar.station.file.station_file import save_station
+from kalidar.station.file.typed_toml import as_toml, parse_station
 
 
 class EditedStationFile:

@@ -9,6 +9,7 @@ import pydantic
 
 from kalidar.formats.options import ReadOptions
 from kalidar.model.settings import Settings, setting
+from kalidar.station.file.typed_toml import TypedFloat, two_readings
 
 _REQUIRED = ...
 _NETWORK_PORT = re.compile(r"(socket|rfc2217|emulated)://[^/:?\s]+:(\d{1,5})")
@@ -74,6 +75,16 @@ class Table(Settings):
     @classmethod
     def _lower_keys(cls, values: Any) -> Any:
         return lower_keys(values) if isinstance(values, Mapping) else values
+
+    @pydantic.field_validator("*", mode="before")
+    @classmethod
+    def _doubt_thousands(cls, value: Any, info: pydantic.ValidationInfo) -> Any:
+        """A whole number has no need of decimals, so 2.000 may well be two thousand."""
+        spelling = value.spelling if isinstance(value, TypedFloat) else value
+        is_whole = cls.model_fields[info.field_name or ""].annotation in (int, int | None)
+        if is_whole and isinstance(spelling, str) and (doubt := two_readings(spelling.strip())):
+            raise ValueError(doubt)
+        return value
 
 
 def lower_keys(values: Mapping[Any, Any]) -> dict[str, Any]:
