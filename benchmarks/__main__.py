@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 USUAL = ("accuracy", "real_data", "cloud_base", "filters", "raman", "readers", "day", "first_use", "window")
-LONG = ("constants", "kills", "soak", "slow_soak")  # only when named
+LONG = ("constants", "campaign", "kills", "soak", "slow_soak")  # only when named
 _RUN = "from benchmarks.{} import measure; from benchmarks.timing import print_rows; print_rows(measure())"
 
 
