@@ -213,6 +213,12 @@ class StationState:
         return self.laser.emission if self.laser else None
 
     @property
+    def is_coming_up(self) -> bool:
+        """A device has yet to be tried, or the first guard to answer."""
+        awaits_guard = self.guard is GuardState.STARTING and not self.troubles.get("guard")
+        return awaits_guard or any(device.link is Link.CONNECTING for device in self.devices.values())
+
+    @property
     def problems(self) -> dict[str, str]:
         """What is wrong at this moment, by source."""
         lost = {name: each.problem for name, each in self.devices.items() if each.link is Link.LOST}

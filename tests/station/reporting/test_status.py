@@ -12,9 +12,11 @@ import pytest
 from kalidar.engine.live import reporter
 from kalidar.engine.live.retrieval_thread import FileEnded, RetrievalThread
 from kalidar.engine.live.status_page import StatusPicture
+from kalidar.errors import StorageError
 from kalidar.model.utc import utc_text
 from kalidar.station.file.station_file import save_station
 from kalidar.station.reporting.status_file import read_status, write_status
+from kalidar.storage.journal import Journal
 from kalidar_instruments.emulation.faults import Fault
 from tests.retrieval.plain_files import run as kalidar
 from tests.station.running import running, small, wait_until
@@ -48,6 +50,21 @@ def test_an_alarm_its_end_and_the_sign_of_life_reach_the_status_and_a_person(tmp
     assert [each["kind"] for each in notices() if each["source"] == "detector"] == ["alarm", "over"]
     assert [each["kind"] for each in notices() if each["source"] == "station"] == ["alive"]
     assert "NOT RUNNING" in kalidar("status", "--station", station).output
+
+
+def test_a_disk_that_takes_no_more_profiles_closes_the_shutter(tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr("kalidar.engine.live.engine._MOST_UNSAVED_BYTES", 5000)
+    with pytest.raises(StorageError, match="lost"):  # noqa: PT012
+        with running(small(detector={"gates": 256}), tmp_path) as run:
+            run.start()
+            with monkeypatch.context() as patch:
+                patch.setattr(Journal, "append", refuse)
+                wait_until(lambda: not run.emulators["laser"].shutter_open)
+                wait_until(lambda: "disk: no folder" in str(status_of(tmp_path / "station.toml")))
+            wait_until(lambda: not run.state.storage.is_losing_profiles)
 
 
 def test_a_picture_that_takes_long_does_not_hold_up_the_status(tmp_path, monkeypatch):

@@ -9,10 +9,12 @@ import pytest
 
 from kalidar.station.controller import Controller
 from kalidar.station.file.station_file import load_station
+from kalidar.station.safety import shutdown
 from kalidar.station.safety.guard_link import GuardLink
+from kalidar.station.safety.switching_off import SwitchingOff
 from kalidar.station.state import GuardState
 from kalidar_instruments.emulation.faults import Fault
-from tests.station.running import controlling, emulated, small, wait_until
+from tests.station.running import controlling, emulated, looks_pass, small, wait_until
 from tests.station.safety.programs import acquiring, dismiss_guard, notice_file, status_of
 
 START_GUARD = GuardLink.start  # before the fixture that takes it away
@@ -96,6 +98,17 @@ def test_a_new_program_takes_over_the_stop_from_a_guard(station):
         wait_until(station.is_off)
 
 
+def test_a_start_that_nobody_attends_waits_for_the_guard(tmp_path):
+    with controlling(small(), tmp_path) as run:
+        run.controller._guard.state = GuardState.STARTING
+        run.controller.start_when_ready(confirmed=True)
+        run.wait_for_links()
+        looks_pass(run)
+        assert not run.state.laser.requested.lamp
+        run.controller._guard.state = GuardState.WATCHING
+        wait_until(lambda: run.state.laser.requested.lamp)
+
+
 def test_a_guard_that_dies_is_replaced_and_a_confirmed_stop_leaves_none(tmp_path, monkeypatch):
     monkeypatch.setattr(GuardLink, "start", START_GUARD)
     monkeypatch.setattr("kalidar.station.safety.guard_link._PATIENCE_S", 600.0)  # it would end pytest
@@ -106,6 +119,29 @@ def test_a_guard_that_dies_is_replaced_and_a_confirmed_stop_leaves_none(tmp_path
         run.wait_for_event("the guard has died")
         wait_until(lambda: link._process not in (None, first) and run.state.guard is GuardState.WATCHING)
     assert link._process.returncode == 0
+
+
+@pytest.mark.parametrize("name", ["o2-dial", "photon-counter-sr430", "licel-rack", "surelite-bristol"])
+def test_it_switches_off_every_kind_of_device_that_was_left_on(name, tmp_path, monkeypatch):
+    with controlling(small(name, detector={"gates": 1024}), tmp_path) as run:
+        run.start()
+        monkeypatch.setattr(shutdown, "request_everything_off", lambda _: None)
+        run.controller.close()
+        config, emulators = run.controller.config, run.emulators
+
+        def left_on():
+            supplies = {config.supply_of(number) for number in config.voltages}
+            outputs = [(each, output) for each in supplies for output in config.outputs_of(each).values()]
+            lit = {each for each in config.devices if getattr(emulators[each], "emitting", False)}
+            lit |= {each for each in {"trigger_generator"} & set(emulators) if emulators[each].timer.mode}
+            boards = {**emulators, "apd_supply": getattr(emulators.get("apd_supply"), "apd", None)}
+            return lit | {each for each, output in outputs if boards[each].voltage_v(output) > 5}
+
+        switching, were_on = SwitchingOff(config), left_on()
+        assert were_on == set(switching.devices)
+        switching.run()
+        assert switching.unconfirmed == []
+        wait_until(lambda: not left_on())
 
 
 def test_the_guard_loads_neither_qt_nor_numba():

@@ -91,6 +91,13 @@ def test_nothing_starts_once_the_station_is_closing(tmp_path):
             run.controller.start(confirmed=True)
 
 
+def test_a_confirmed_start_does_not_wait_for_an_interlock_that_is_open_from_the_first(tmp_path):
+    with controlling(small(), tmp_path, lambda each: each["laser"].set_interlock("cover", True)) as run:
+        run.wait_for_event("interlock open: cover")
+        run.controller.start_when_ready(confirmed=True)
+        assert "cover" in wait_until(lambda: run.state.fault)
+
+
 @pytest.mark.parametrize("meanwhile", ["nothing", "stop", "interlock"])
 def test_a_start_waits_for_a_late_detector_unless_something_cancels_it(meanwhile, tmp_path):
     with controlling(small(), tmp_path, lambda each: each["detector"].faults.inject(Fault.UNPLUGGED)) as run:

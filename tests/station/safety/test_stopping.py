@@ -29,6 +29,16 @@ def test_stop_switches_off_laser_seeds_and_voltage_and_is_logged(tmp_path):
         assert run.wait_for_event("Stop: switch everything off").kind is EventKind.COMMAND
 
 
+def test_stop_breaks_off_the_wait_for_a_reply(tmp_path):
+    with controlling(small(laser={"timeout": 30}), tmp_path) as run:
+        run.start()
+        laser = run.emulators["laser"]
+        laser.faults.inject(Fault.SILENCE, times=1)
+        wait_until(lambda: not laser.faults.active)
+        run.controller.stop()
+        wait_until(lambda: not laser.lamp_on, seconds=25)  # within the reply's own time-out
+
+
 def test_a_lamp_that_stops_unasked_shuts_the_station_down(tmp_path):
     with controlling(small(), tmp_path) as run:
         run.start()
@@ -127,11 +137,10 @@ def test_no_return_and_no_trigger_raise_alarms(tmp_path, monkeypatch):
     with controlling(small(), tmp_path) as run:
         run.start()
         laser = run.emulators["laser"]
-        output, light = laser.output, laser.output()
         laser._pulse_strength = lambda: 0.0
         run.wait_for_event("the signal is lost")
         monkeypatch.setattr("kalidar.station.workers.detector._NO_TRIGGER_S", 0.3)
-        light = output()
+        light = laser.output()
         laser.output = lambda: light
         run.wait_for_event("no trigger")
 
@@ -147,6 +156,34 @@ def test_the_shutter_closes_once_the_detector_has_been_lost_for_long(tmp_path):
         looks_pass(run)
         assert (laser.lamp_on, run.state.laser.requested.shutter) == (True, False)
         assert "until the station is started again" in alarms(run, "laser")[0]
+
+
+def test_a_profile_that_a_lost_link_cut_into_is_dropped(tmp_path):
+    with controlling(small(detector={"shots": 3000}), tmp_path) as run:
+        run.start()
+        detector = run.emulators["detector"]
+        wait_until(lambda: 0 < run.state.detector.shots < 1500)
+        detector.faults.inject(Fault.UNPLUGGED)
+        lost = run.wait_for_event("the profile in hand was dropped")
+        assert wait_until(lambda: run.state.detector.shots == 0)
+        detector.faults.clear()
+        assert run.next_profiles(1)[0].time_s > lost.time_s
+
+
+def test_a_damaged_ceilometer_message_is_dropped(tmp_path):
+    with controlling(small("ceilometer-cl31"), tmp_path) as run:
+        run.start()
+        spoiled = []
+
+        def spoil(_, message):
+            if len(message) < 1000 or spoiled:
+                return message
+            spoiled.append(message)
+            return message[:500] + (b"1" if message[500:501] == b"0" else b"0") + message[501:]
+
+        run.emulators["ceilometer"].faults.spoil = spoil
+        run.wait_for_event("a damaged message was dropped")
+        assert run.next_profiles(1)
 
 
 def test_a_short_loss_of_the_detector_leaves_the_laser_firing(tmp_path):

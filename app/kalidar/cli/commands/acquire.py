@@ -78,7 +78,7 @@ def command(
     if not (output or unattended):
         raise click.MissingParameter(param_hint="'-o' / '--output'", param_type="option")
     with EventPrinter() as printer, catching_end_signals() as asked_to_end:
-        with _laser_first(station, output):
+        with _laser_first(station, output, KalidarError if unattended else StorageError):
             acquisition = Acquisition(
                 station, output, [printer], overwrite=overwrite, interval_s=interval, profiles=profiles
             )
@@ -116,7 +116,7 @@ class _NotConfirmedOff(click.ClickException):
 
 
 @contextmanager
-def _laser_first(station: str, output: Path | None) -> Iterator[None]:
+def _laser_first(station: str, output: Path | None, trouble: type[KalidarError]) -> Iterator[None]:
     """After a power cut the laser may still be firing, so no trouble with the output may come before it."""
     was_interrupted = output is not None and beside(output.absolute(), JOURNAL_SUFFIX).exists()
     if output and was_interrupted:
@@ -124,7 +124,7 @@ def _laser_first(station: str, output: Path | None) -> Iterator[None]:
         click.echo(recover(output), err=True)
     try:
         yield
-    except StorageError:
+    except trouble:
         if not was_interrupted:
             _switch_off(station)
         raise

@@ -15,16 +15,23 @@ from kalidar.engine.live.acquisition import Acquisition
 from kalidar.errors import KalidarError
 from kalidar.model.quantities import MEASURED
 from kalidar.retrieval.registry import METHODS
-from kalidar.station.file.station_file import DEMO
+from kalidar.simulation.station import VirtualStation
+from kalidar.station.file.station_file import DEMO, load_demo
+from kalidar.station.safety.guard_link import GuardLink
+from kalidar.station.safety.troubles import Troubles
+from kalidar.station.workers.station_workers import StationWorkers
+from kalidar.station.workers.worker import StationContext
 from kalidar.storage.session_set import SessionSet
+from kalidar_instruments.big_sky.emulator import BigSkyEmulator
 
 _PROFILES = 20
+_GUARD_PATIENCE_S = 120.0
 _log = logging.getLogger(__name__)
 
 
 @click.command("self-test")
 def command() -> None:
-    """Check this installation: the demo station, recording, replay, every method, export and the window."""
+    """Check this installation: the demo station, its guard, replay, every method, export and the window."""
     with tempfile.TemporaryDirectory(prefix="kalidar-self-test-", ignore_cleanup_errors=True) as folder:
         for passed in _checks(Path(folder)):
             _log.info("Self-test: %s", passed)
@@ -36,6 +43,8 @@ def command() -> None:
 def _checks(folder: Path) -> Iterator[str]:
     recording = _record(folder / "demo.h5")
     yield f"the demo station recorded {len(recording)} profiles and stopped its laser"
+    _check_guard()
+    yield "the guard stops an emulated laser that was left firing"
     _replay(recording, folder / "replay.h5")
     yield "replay gives the live result"
     for method in METHODS:
@@ -57,6 +66,21 @@ def _record(path: Path) -> SessionSet:
     recording = SessionSet([path])
     _require(len(recording) == _PROFILES, f"{len(recording)} of {_PROFILES} profiles were recorded")
     return recording
+
+
+def _check_guard() -> None:
+    """It is this very program, started again, so only an installation can show that it runs."""
+    with VirtualStation(load_demo()) as virtual:
+        laser = virtual.emulators["laser"]
+        assert isinstance(laser, BigSkyEmulator)
+        laser.leave_firing()
+        ports = {name: {"port": table.port} for name, table in virtual.config.devices.items()}
+        context = StationContext(load_demo().changed({**ports, "notify": {"desktop": False}}), lambda _: None)
+        guard = GuardLink(context, StationWorkers(context, lambda *_: None, None), Troubles(context), None)
+        guard.start()
+        guard.leave(confirmed_off=False)
+        guard.end(_GUARD_PATIENCE_S)
+        _require(not laser.lamp_on, "the guard did not stop an emulated laser")
 
 
 def _replay(recording: SessionSet, path: Path) -> None:

@@ -30,7 +30,7 @@ from kalidar.station.reporting.notifier import Notifier
 from kalidar.station.reporting.senders import DESKTOP
 from kalidar.station.reporting.status_file import status_folder
 from kalidar.station.safety.windows import minding_windows
-from kalidar.station.state import Emission, Link
+from kalidar.station.state import Emission
 from kalidar.storage.recovery import recover_folder
 
 _DEMO_INTERVAL_S = 0.5
@@ -96,8 +96,8 @@ class Acquisition:
     def run(self, begin: Callable[[Controller], None] | None = None) -> None:
         """Returns after `end`, with the station shut down and the recording whole.
 
-        `begin` is called once every device has been tried, unless a stop came first. If it raises, the run
-        ends with that error.
+        `begin` is called once every device has been tried and the guard is up, unless a stop came first.
+        If it raises, the run ends with that error.
         """
         with minding_windows(self.end, self._is_at_work), ExitStack() as stack:
             stack.enter_context(self.notifier)
@@ -135,7 +135,7 @@ class Acquisition:
 
     def _run_station(self, begin: Callable[[Controller], None], recovery: Future[None]) -> None:
         try:
-            while self._is_connecting() and not self._ending.wait(_LOOK_EVERY_S):
+            while self.controller.state().is_coming_up and not self._ending.wait(_LOOK_EVERY_S):
                 pass
             self.controller.unless_stopped(begin)
             self._ending.wait()
@@ -166,10 +166,7 @@ class Acquisition:
     def _is_at_work(self) -> bool:
         state = self.controller.state()
         may_fire = state.laser is not None and state.laser.emission is not Emission.OFF
-        return state.measuring or state.schedule_armed or may_fire
-
-    def _is_connecting(self) -> bool:
-        return any(device.link is Link.CONNECTING for device in self.controller.state().devices.values())
+        return state.measuring or state.schedule_armed or state.waiting_to_start or may_fire
 
     def _start_demo(self, controller: Controller) -> None:
         if self.simulation:

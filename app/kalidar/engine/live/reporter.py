@@ -1,5 +1,6 @@
 """Tells a person of each alarm, of its end and of each restart; and once a day that the station is alive."""
 
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -17,7 +18,8 @@ from kalidar.station.state import Activity, Emission, Link, StationState
 
 _LOOK_EVERY_S = 0.5
 _MENDED_FOR_S = 2.0
-_QUIET_FOR_S = 900.0  # for an alarm whose cause cannot be watched; one that lasts is repeated sooner
+_QUIET_FOR_S = 900.0  # an alarm whose cause cannot be watched is over if profiles are sound after this
+_UNSOUND = TraceFlag.INSTRUMENT_ALARM | TraceFlag.NO_EMISSION
 _FIRST_ALIVE_S = 60.0
 _ALIVE_EVERY_S = 86400.0
 
@@ -29,7 +31,7 @@ class Reporter(Listener):
         self._told: dict[str, Alarm] = {}  # by source, until it is over
         self._mended_at: dict[str, tuple[float, int]] = {}  # the time, and the count of profiles
         self._told_at_s: dict[str, float] = {}
-        self._flags = 0  # of the latest profile
+        self._sound_profile_s = -math.inf
         self._stopped = threading.Event()
         self._thread = threading.Thread(target=self._run, name="reporter", daemon=True)
 
@@ -41,9 +43,8 @@ class Reporter(Listener):
         self._thread.join()
 
     def on_profile(self, profile: Profile) -> None:
-        self._flags = max(
-            (trace.flags & TraceFlag.INSTRUMENT_ALARM for trace in profile.traces.values()), default=0
-        )
+        if not any(trace.flags & _UNSOUND for trace in profile.traces.values()):
+            self._sound_profile_s = time.monotonic()
 
     def on_event(self, event: Event) -> None:
         if event.kind is EventKind.COMMAND and event.source == "restart":
@@ -83,7 +84,10 @@ class Reporter(Listener):
         with self._lock:
             if self._told.get(source) is not alarm:
                 return
-            if not (now_s > self._told_at_s[source] + _QUIET_FOR_S if is_mended is None else is_mended):
+            if is_mended is None:
+                quiet_from_s = self._told_at_s[source] + _QUIET_FOR_S
+                is_mended = (self._sound_profile_s if state.measuring else now_s) > quiet_from_s
+            if not is_mended:
                 self._mended_at.pop(source, None)
                 return
             since_s, profiles = self._mended_at.setdefault(source, (now_s, state.profiles))
@@ -120,9 +124,11 @@ class Reporter(Listener):
             is_as_asked = (
                 laser.emission is Emission.FIRING if state.measuring else laser.emission is Emission.OFF
             )
-            is_clear = laser.status and not (laser.status.open_interlocks or laser.stopping)
+            is_clear = laser.status and not (
+                laser.status.open_interlocks or laser.stopping or laser.is_stalled
+            )
             return bool(is_as_asked and is_clear and not state.waiting_to_start)
-        if alarm.message.startswith("state unknown"):
+        if alarm.message.startswith("state unknown") and source != "inhibit":
             return True
         if seed := state.seeds.get(source):
             return bool(seed.status and not seed.status.problems and (seed.locked or not seed.status.enabled))
@@ -130,4 +136,4 @@ class Reporter(Listener):
             return not any(voltage.problem for voltage in state.voltages.values())
         if alarm.message.startswith("no trigger"):
             return state.activity is not Activity.NO_TRIGGER
-        return False if self._flags else None
+        return not laser.held if laser and source == "inhibit" else None

@@ -56,8 +56,18 @@ class GuardLink:
             self._send(self._news().model_copy(update={"is_last": True, "confirmed_off": confirmed_off}))
             _close_pipe(process)
             if confirmed_off:
-                self._end(process, _LONGEST_EXIT_S)
+                self.end(_LONGEST_EXIT_S)
         self.state = GuardState.NONE if confirmed_off else GuardState.SWITCHING_OFF
+
+    def end(self, patience_s: float) -> None:
+        """Killed, if need be, before its pipe is closed, or it would take that for this program's death."""
+        if process := self._process:
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(patience_s)
+            process.kill()
+            process.wait()
+            _close_pipe(process)
+            self._reader.join(1.0)
 
     def _run(self) -> None:
         while True:
@@ -87,17 +97,8 @@ class GuardLink:
     def _replace(self, trouble: str) -> None:
         if self._process:
             self._troubles.note("guard", trouble)
-            self._end(self._process, 0)
+            self.end(0)
         self._launch()
-
-    def _end(self, process: "subprocess.Popen[bytes]", patience_s: float) -> None:
-        """Killed before its pipe is closed, or it would take that for this program's death."""
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(patience_s)
-        process.kill()
-        process.wait()
-        _close_pipe(process)
-        self._reader.join(1.0)
 
     def _launch(self) -> None:
         config = self._context.config

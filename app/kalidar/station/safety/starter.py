@@ -124,5 +124,4 @@ def _obstacles(state: StationState) -> Iterator[str]:
 
 
 def _is_settling(state: StationState) -> bool:
-    is_connecting = any(device.link is not Link.CONNECTED for device in state.devices.values())
-    return is_connecting or bool(state.laser and (state.laser.stopping or not state.laser.status))
+    return state.is_coming_up or bool(state.laser and (state.laser.stopping or not state.laser.status))
