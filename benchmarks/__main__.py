@@ -4,7 +4,18 @@ import os
 import subprocess
 import sys
 
-USUAL = ("accuracy", "real_data", "cloud_base", "filters", "raman", "readers", "day", "first_use", "window")
+USUAL = (
+    "accuracy",
+    "real_data",
+    "cloud_base",
+    "filters",
+    "raman",
+    "readers",
+    "day",
+    "first_use",
+    "window",
+    "archive",
+)
 LONG = ("constants", "campaign", "kills", "soak", "slow_soak")  # only when named
 _RUN = "from benchmarks.{} import measure; from benchmarks.timing import print_rows; print_rows(measure())"
 

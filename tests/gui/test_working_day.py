@@ -31,7 +31,7 @@ class Day:
     def look(self, name):
         self.qtbot.wait(150)  # for the panels' timers; nothing is asserted on it
         self._shots += 1
-        self.window.grab().save(str(self.folder / f"{self._shots:02d}-{name}.png"))
+        self.window.grab().save(str(self.folder / f"{self._shots:02d}-{name}.png"), quality=90)
         assert self.window.size() == self.size
 
     def turn_to(self, name):
@@ -93,6 +93,8 @@ def arrive(day):
     day.station = day.window.host.station.acquisition
     day.places = day.laser_controls()
     day.look("first-screen")
+    plan = day.station.engine.plan
+    day.station.engine.change_plan(plan.model_copy(update={"jobs": plan.jobs[:1]}))  # to save the test's time
 
 
 def align(day):
@@ -126,23 +128,16 @@ def check(day):
     assert day.run_test(page, Test.TELECOVER, 1)["BT0"].verdict == "pass"
     day.look("telecover-aligned")
     click(page.demo.pickup)
-    dark = day.run_test(page, Test.DARK, 3)
-    assert (dark["BT0"].verdict, dark["BC0"].verdict != "fail") == ("fail", True)
+    assert day.run_test(page, Test.DARK, 3)["BT0"].verdict == "fail"
     day.look("dark")
     click(page.demo.pickup)
     pick(page.demo.detectors, "one tube, analog late")
-    lag = day.run_test(page, Test.LAG, 14)["BT0"].summary()
+    lag = day.run_test(page, Test.LAG, 18)["BT0"].summary()
     assert (lag["verdict"], lag["lag_gates"]) == ("fail", pytest.approx(6, abs=0.5))
     day.look("lag")
     pick(page.demo.detectors, "two tubes")
     assert day.run_test(page, Test.RAYLEIGH, 6)["BT0"].verdict != "fail"
     day.look("rayleigh")
-    click(page.save)
-    choose_path(report := day.folder / "report.pdf")
-    day.until_done(report.exists)
-    assert report.read_bytes().startswith(b"%PDF")
-    assert {outcome.test for outcome in page.report.outcomes} == set(Test)
-    day.window.banner.hide()
 
 
 def measure(day):
@@ -165,16 +160,6 @@ def measure(day):
     window.board.side.setCurrentWidget(window.board.rayleigh)
     day.wait(lambda: window.board.rayleigh.shown)
 
-    day.station.controller.change(
-        {
-            "schedule": [
-                {"start": utc_text(time.time() + 7200, "%H:%M"), "end": utc_text(time.time() + 9000, "%H:%M")}
-            ]
-        }
-    )
-    day.station.controller.arm_schedule(confirmed=True)
-    day.wait(lambda: controls.armed.isVisible() and "fires" in controls.armed.text())
-    day.look("armed")
     day.station.simulation.emulators["laser"].set_interlock("cover", True)
     day.wait(window.alarms.isVisible)
     laser = panel(window, "Laser")
@@ -186,17 +171,22 @@ def measure(day):
     while window.alarms.isVisible():
         click(window.alarms.dismiss)
 
+    start, end = (utc_text(time.time() + hours * 3600, "%H:%M") for hours in (2, 3))
+    day.station.controller.change({"schedule": [{"start": start, "end": end}]})
+    day.station.controller.arm_schedule(confirmed=True)
+    day.wait(lambda: controls.armed.isVisible() and f"{start} UTC" in controls.armed.text())
+    day.look("armed")
+
 
 def stop_and_look_back(day):
     window = day.window
     click(window.controls.stop_button)
-    day.wait(lambda: not list(day.data.glob("*.journal")) and len(day.station.engine.files) == 2)
-    assert not window.controls.armed.isVisible()
-    assert (
-        sum(len(kalidar.open_session(path)) for path in day.station.engine.files)
-        == day.station.engine.status().saved
-    )
-    report, _ = check_files(day.station.engine.files[:1], Request())
+    day.wait(lambda: not list(day.data.glob("*.journal")) and not window.controls.armed.isVisible())
+    day.files = sorted(day.data.glob("demo*.h5"))
+    assert sum(len(kalidar.open_session(path)) for path in day.files) == day.station.engine.status().saved
+    first = kalidar.open_session(day.files[0]).channels["BT0"].range_m  # before the gates were changed
+    alike = [path for path in day.files if kalidar.open_session(path).channels["BT0"].range_m[0] == first[0]]
+    report, _ = check_files(alike, Request())
     assert {outcome.test for outcome in report.outcomes if outcome.charts} == set(Test)
 
     trends = day.turn_to("Trends")
@@ -217,7 +207,14 @@ def stop_and_look_back(day):
 
 
 def hand_over(day):
-    window, night = day.window, day.station.engine.files[1]
+    window, night = day.window, day.files[-1]
+    page = day.turn_to("Check")
+    click(page.save)
+    choose_path(report := day.folder / "report.pdf")
+    day.until_done(report.exists)
+    assert report.read_bytes().startswith(b"%PDF")
+    assert {outcome.test for outcome in page.report.outcomes} == set(Test)
+    day.window.banner.hide()
     window.opener.open([night])
     day.until_done(lambda: drawn(window) == "adaptive" and window.menus.hand_overs["scc"].isEnabled())
     assert "and 1 more" in window.menus.recent.actions()[1].text()

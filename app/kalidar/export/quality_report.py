@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -54,12 +55,12 @@ def write_report(
 ) -> None:
     metadata = {"Title": "Lidar quality tests", "Creator": f"Kalidar {__version__}"}
     with replacing(path) as partial, PdfPages(partial, metadata=metadata) as pdf:
-        for number, page in enumerate([*_summary(report), *_details(report, progress)], start=1):
-            progress(number, 0)
+        for number, page in enumerate(chain(_summary(report), _details(report, progress)), start=1):
             page.used_in = _HEIGHT_IN - 0.5
             simulated = "SIMULATED DATA   |   " * report.setup.simulated
             page.write(f"{simulated}Kalidar {__version__}   |   page {number}", size=7, color=_GREY)
             pdf.savefig(page.figure)
+            page.figure.clear()
 
 
 def _summary(report: Report) -> Iterator[_Page]:
@@ -136,6 +137,7 @@ def _draw(axes: Axes, chart: Chart) -> None:
         axes.axvspan(*span, color="#999999", alpha=0.25, lw=0, label="" if place else chart.shaded_name)
     if chart.is_log and any((series.y > 0).any() for series in chart.series):
         axes.set_yscale("log", nonpositive="mask")
+        axes.yaxis.set_minor_formatter("")
     if chart.y_span and chart.y_span[0] < chart.y_span[1]:
         axes.set_ylim(*chart.y_span)
     axes.margins(x=0)
