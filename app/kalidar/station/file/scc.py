@@ -11,7 +11,7 @@ from kalidar.station.file.tables import Table
 def _check_code(code: str) -> str:
     if not (code.isascii() and code.isalnum() and len(code) in (2, 3)):
         raise ValueError("should be the station's two or three letters, such as hpb")
-    return code
+    return code.lower()
 
 
 def _check_distinct(numbers: dict[str, int]) -> dict[str, int]:

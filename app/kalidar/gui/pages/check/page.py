@@ -28,7 +28,7 @@ from kalidar.quality.limits import Limits
 from kalidar.quality.outcome import Report, Test, Verdict
 from kalidar.quality.procedure import Procedure
 
-_SIDE_IN_LINES = 17
+_SIDE_IN_LINES = 21
 
 
 class CheckPage(Page):
