@@ -11,6 +11,7 @@ USUAL = (
     "filters",
     "raman",
     "readers",
+    "input_limits",
     "day",
     "first_use",
     "window",

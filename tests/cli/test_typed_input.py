@@ -1,10 +1,13 @@
 """What operators type and write themselves, through the commands."""
 
+import gzip
+
 import h5py
 import numpy as np
 import pytest
 
 import kalidar
+from tests.formats.test_archives import zipped
 from tests.formats.test_sounding_meaning import USUAL, air
 from tests.formats.test_soundings import table
 from tests.formats.writers import save
@@ -97,3 +100,17 @@ def test_a_session_that_only_claims_its_profiles_is_refused(session, count, caus
         del file["raw/time"]
         file.create_dataset("raw/time", (count,), np.float64, chunks=True)
     assert cause in run("info", session).output
+
+
+@pytest.mark.parametrize("name", ["night.h5.gz", "night.zip"])
+def test_a_packed_session_opens_as_it_does_plain(session, name):
+    content = session.read_bytes()
+    packed = gzip.compress(content) if name.endswith("gz") else zipped({"a/in.h5": content, "readme": b"x"})
+    path = save(session.parent, packed, name)
+    assert kalidar.read(path).time_s.tolist() == kalidar.read(session).time_s.tolist()
+
+
+def test_a_table_with_a_raman_column_first_is_retrieved_from_its_elastic_one(tmp_path):
+    rows = "".join(f"\n{200 + 30 * gate},{90 - gate},{900 - gate}" for gate in range(50))
+    path = save(tmp_path, "height_m,R 607 nm counts,532 nm counts" + rows)
+    assert "using channel 532_nm_counts" in process(path).output

@@ -3,9 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import kalidar
+from kalidar.atmosphere.beam import Beam
 from kalidar.errors import InputError
 from kalidar.formats.opening.files import open_files
-from tests.formats.writers import START_S, mpl_record, netcdf_file
+from kalidar.model.setup import Channel, Mode
+from tests.formats.writers import START_S, mpl_record, netcdf_file, save
 
 RATES = np.arange(40.0).reshape(2, 20)
 RECORDS = [mpl_record(RATES + n, START_S + n) for n in range(3)]
@@ -115,3 +118,15 @@ def test_minimpl_export(tmp_path, with_strings):
         0,
     )
     np.testing.assert_allclose(last.traces["copol_raw"].signal, counts[1], rtol=1e-5)
+
+
+def test_bins_before_the_pulse_leave_the_retrieval_true(tmp_path):
+    range_m = (np.arange(1000) + 0.5) * 14.9896
+    beam = Beam(Channel("a", 532, Mode.PHOTON_COUNTING, range_m))
+    particles = 2e-6 / (1 + np.exp((range_m - 1500) / 60))
+    transmission = beam.molecular_transmission * np.exp(-2 * np.cumsum(50 * particles) * 14.9896)
+    echo = np.minimum(3e15 * (beam.molecular_backscatter + particles) * transmission / range_m**2, 1e7)
+    counts = counts_of(0, 50 + np.concatenate([np.zeros(200), echo]), (1, 1200))
+    path = save(tmp_path, mpl_record(counts / 1e8, shots=10**9, first_bin=200))
+    product = kalidar.retrieve(kalidar.read(path), "fernald", lidar_ratio=50)
+    assert product["aerosol_optical_depth"][0] == pytest.approx(50 * 2e-6 * 1500, rel=0.1)

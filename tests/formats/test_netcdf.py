@@ -202,3 +202,35 @@ def test_truncated_foreign_and_oversized_hdf5(tmp_path, read):
         file.create_dataset("beta_att", (10**6, 10**6), "f4", chunks=True)
     with pytest.raises(InputError, match="more than Kalidar reads"):
         open_files([path])
+
+
+@given(
+    st.sampled_from(["<f4", ">f8", "<i2"]),
+    st.booleans(),
+    st.integers(30, 70),
+    st.integers(40, 90),
+    st.booleans(),
+)
+@settings(max_examples=20)
+def test_deflated_chunks_read_as_the_library_wrote_them(
+    tmp_path_factory, kind, shuffle, rows, gates, has_gap
+):
+    values = np.random.default_rng(rows).normal(0, 1000, (70, 90)).astype(kind)
+    written = np.s_[: 20 if has_gap else 70]
+    with h5py.File(path := tmp_path_factory.getbasetemp() / "packed.nc", "w") as file:
+        packing = {"chunks": (rows, gates), "compression": "gzip", "shuffle": shuffle}
+        file.create_dataset("signal", values.shape, kind, fillvalue=7, **packing)[written] = values[written]
+    values[written.stop :] = 7
+    with open_container(path) as file:
+        np.testing.assert_array_equal(file.values("signal"), values)
+
+
+def test_a_damaged_chunk_is_refused(tmp_path):
+    with h5py.File(path := tmp_path / "a.nc", "w") as file:
+        dataset = file.create_dataset("signal", data=np.random.default_rng(0).random(999), compression="gzip")
+        chunk = dataset.id.get_chunk_info(0)
+    content = bytearray(path.read_bytes())
+    content[chunk.byte_offset + chunk.size // 2] ^= 1
+    path.write_bytes(content)
+    with pytest.raises(InputError, match="damaged"), open_container(path) as file:
+        file.values("signal")

@@ -217,3 +217,24 @@ def test_arm_netcdf(tmp_path, opened, container):
     assert sounding.time_s == START_S
     with pytest.raises(InputError, match=r"two levels or more with .* temperature"):
         opened(write(np.where(height_m > 100, -9999, celsius)))
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "2024-03-19 18:00",
+        "19.03.2024 18:00",
+        "19/03/2024 18Z",
+        "3/19/2024 6:00 PM",
+        "19 Mar 2024 19:00+01:00",
+        "09/03/2024",
+    ],
+)
+def test_a_launch_time_is_read_unless_it_could_be_two_days(opened, written):
+    sounding, _, remarks = opened(
+        f"time,{USUAL}" + "".join(f"\n{written},{z},{p},{t}" for z, p, t in air().T)
+    )
+    if written == "09/03/2024":
+        assert (sounding.time_s, "more than one day" in remarks) == (None, True)
+    else:
+        assert stamp(sounding.time_s) == "2024-03-19 18:00:00"

@@ -40,7 +40,8 @@ def choose_elastic(setup: Setup, profiles: Iterable[Profile], modes: Set[Mode]) 
     if len(channels) == 1:
         return Choice(channels[0].id, {}, f"{_describe(channels[0])}, the only one that fits")
     if setup.instrument == "Table":
-        return Choice(channels[0].id, {}, "the table's first signal column")
+        first = min(channels, key=lambda channel: _rank(channel)[:2])  # neither Raman nor crossed
+        return Choice(first.id, {}, "the table's first elastic signal column")
 
     for rank in sorted({_rank(channel) for channel in channels}):
         rivals = [channel for channel in channels if _rank(channel) == rank]

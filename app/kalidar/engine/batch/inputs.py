@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from io import FileIO
 from pathlib import Path
 
+from kalidar.engine.batch.packed_sessions import unpacked_sessions
 from kalidar.errors import InputError
 from kalidar.folders import cache_folder
 from kalidar.formats.opening.files import FileSet, open_files
@@ -61,6 +62,8 @@ def sort_inputs(paths: Sequence[Path]) -> tuple[list[Path], list[Path]]:
                 f"{path} is being recorded, or its recording was interrupted. Open "
                 f"{path.name}{JOURNAL_SUFFIX} to see it as it stands, or make it whole with `kalidar recover`"
             )
+        elif unpacked := unpacked_sessions(path):
+            sessions += unpacked
         else:
             (sessions if is_session(path) else others).append(path)
     return sessions, others

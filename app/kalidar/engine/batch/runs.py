@@ -51,7 +51,7 @@ def split_runs(inputs: Sequence[Path], folder: Path, report: RunReport) -> list[
         groups[path.resolve().parent if kind.one_profile_per_file else path].append(path)
     runs, taken = [], set()
     for key, paths in groups.items():
-        stem = name = key.stem if key.is_file() else key.name
+        stem = name = key.name if key.is_dir() else key.stem
         for number in range(2, len(groups) + 2):
             if name.lower() not in taken:
                 break

@@ -21,6 +21,7 @@ _HEIGHTS_IN_METRES = 0x100
 _BACKSCATTER_STEP = 1e-7  # 1/(m sr) for one count at a scale of 100 %
 _GATES, _GATE_WIDTH_M, _GATES_PER_LINE = 256, 30.0, 16
 _LINE_LABELS = [b"%03d" % gate for gate in range(0, _GATES, _GATES_PER_LINE)]
+_PROFILE_LINES = re.compile(b"\n".join(label + b"(.{%d})" % (4 * _GATES_PER_LINE) for label in _LINE_LABELS))
 
 
 def matches(head: bytes) -> bool:
@@ -58,6 +59,7 @@ def decode_record(data: bytes) -> Record:
 
 
 def _decode_profile(lines: list[bytes]) -> np.ndarray:
-    if [line[:3] for line in lines] != _LINE_LABELS or any(len(x) != 3 + 4 * _GATES_PER_LINE for x in lines):
+    digits = _PROFILE_LINES.fullmatch(b"\n".join(lines))
+    if digits is None:
         raise message.DamagedMessage("profile of the wrong length")
-    return np.frombuffer(message.decode_hex(b"".join(line[3:] for line in lines)), ">i2")
+    return np.frombuffer(message.decode_hex(b"".join(digits.groups())), ">i2")

@@ -15,7 +15,7 @@ from kalidar.formats.ceilometer.stamps import stamps_s
 from kalidar.formats.options import ReadOptions
 from kalidar.formats.parsing import limits
 from kalidar.formats.parsing.gates import gate_centres_m
-from kalidar.formats.parsing.reading import content_name, read_bytes
+from kalidar.formats.parsing.reading import read_bytes
 from kalidar.formats.parsing.siting import usual_zenith_deg
 from kalidar.formats.parsing.text import as_narrow_bytes
 from kalidar.formats.parsing.wording import counted, skipped_remark
@@ -47,7 +47,10 @@ class Record(NamedTuple):
 
 
 def has_header(head: bytes, header: re.Pattern[bytes]) -> bool:
-    return bool(header.search(head) or header.search(with_controls(head)))
+    if header.search(head):
+        return True
+    restored = with_controls(head)
+    return restored is not head and bool(header.search(restored))
 
 
 def read_log(
@@ -62,7 +65,7 @@ def read_log(
     starts = [match.start() for match in islice(header.finditer(data), limits.PROFILES + 1)]
     limits.check_at_most(len(starts), limits.PROFILES, "messages")
     on_stamps: list[str] = []
-    times_s = stamps_s(data, list(pairwise([0, *starts])), content_name(path), options.date, on_stamps)
+    times_s = stamps_s(data, list(pairwise([0, *starts])), path, options.date, on_stamps)
     profiles: defaultdict[Layout, list[Profile]] = defaultdict(list)
     causes = +Counter({"header damaged": _count_headless(data, starts)})
     for time_s, (start, end) in zip(times_s, pairwise([*starts, len(data)]), strict=True):

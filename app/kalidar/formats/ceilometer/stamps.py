@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
 from kalidar.formats.parsing.clock import text_seconds, utc_seconds
+from kalidar.formats.parsing.reading import content_name
 from kalidar.model.utc import utc_text
 
 _DAY_S = 86400
@@ -27,7 +29,7 @@ _DATES_IN_NAMES = (
 
 
 def stamps_s(
-    data: bytes, spans: Sequence[tuple[int, int]], file_name: str, date: str | None, remarks: list[str]
+    data: bytes, spans: Sequence[tuple[int, int]], path: Path, date: str | None, remarks: list[str]
 ) -> list[float]:
     """For each span of `data`, which ends where a message begins, its stamp or NaN."""
     times_s = [_last_dated_s(data, start, end) for start, end in spans]
@@ -41,7 +43,7 @@ def stamps_s(
         ):
             clocks_s[index] = clock_s
     if clocks_s:
-        midnight_s = _midnight_s(file_name, date, remarks)
+        midnight_s = _midnight_s(content_name(path), date, remarks)
         for index, since_midnight_s in zip(clocks_s, _across_midnights(list(clocks_s.values())), strict=True):
             times_s[index] = midnight_s + since_midnight_s
     return times_s

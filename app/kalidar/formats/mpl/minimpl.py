@@ -1,6 +1,7 @@
 """The netCDF export of a MiniMPL's own software. Only the raw rates are read, not its corrected products."""
 
 import math
+import re
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from kalidar.model.source import Recording
 
 _POLARIZATIONS = {"copol_raw": "p", "crosspol_raw": "s"}
 _CALENDAR = ("year", "month", "day", "hour", "minute", "second")
-_SECONDS_IN = {"sec": 1, "min": 60, "hou": 3600}
+_SECONDS_IN = {"s": 1, "m": 60, "h": 3600}
 _USUAL_RATE_HZ = 2500.0
 
 
@@ -89,11 +90,8 @@ def _text_seconds(date: str, clock: str) -> float:
 
 def _duration_s(file: Container) -> float:
     text = file.text("temporal_resolution")
-    try:
-        number, unit = text.lower().split()
-        duration_s = float(number) * _SECONDS_IN[unit[:3]]
-    except (ValueError, KeyError):
-        duration_s = math.nan
+    found = re.fullmatch(r"(\d+(?:[.,]\d+)?) *([smh])(?:ec\w*|in\w*|our\w*|rs?)?", text.lower())
+    duration_s = float(found[1].replace(",", ".")) * _SECONDS_IN[found[2]] if found else math.nan
     if not duration_s > 0:
         raise InputError(
             f"its temporal_resolution is {text!r}; without it, rates cannot be turned into counts"

@@ -161,6 +161,8 @@ def _start_s(file: Container) -> float:
 
 
 def _on_timeline(values: Floats, rows: np.ndarray, count: int) -> Floats:
+    if np.array_equal(rows, np.arange(count)):
+        return values
     placed = np.full((count, *values.shape[1:]), np.nan, values.dtype)
     placed[rows[rows >= 0]] = values[rows >= 0]
     return placed

@@ -5,7 +5,6 @@ import gzip
 import io
 import lzma
 import re
-import stat
 import tarfile
 import zipfile
 import zlib
@@ -18,17 +17,18 @@ from typing import IO, Any
 
 from kalidar.errors import InputError
 from kalidar.formats.parsing import limits
+from kalidar.formats.parsing.archive_content import Content, OnDisk, Unpacked
 
 MARK_BYTES = 512  # enough to tell every kind of packing
 _COMPRESSIONS: dict[bytes, Callable[[IO[bytes]], Any]] = {
-    rb"\x1f\x8b\x08": gzip.open,
-    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
-    rb"\xfd7zXZ\x00": lzma.open,
+    b"\x1f\x8b\x08": gzip.open,
+    b"\xfd7zXZ\x00": lzma.open,
+    **{b"BZh%d1AY&SY" % level: bz2.open for level in range(1, 10)},
 }
 _ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
 _OFFICE_MEMBERS = {"[Content_Types].xml", "mimetype"}  # of Excel's and LibreOffice's documents
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
-_BLOCK_BYTES = 4 * limits.MIB
+_BLOCK_BYTES = limits.MIB
 _HELD_UNSEEN_BYTES = 128 * limits.MIB
 
 
@@ -39,7 +39,11 @@ class Member:
 
 
 def is_compressed(head: bytes) -> bool:
-    return any(re.match(mark, head) for mark in _COMPRESSIONS)
+    return _decoder(head) is not None
+
+
+def _decoder(head: bytes) -> Callable[[IO[bytes]], Any] | None:
+    return next((decoder for mark, decoder in _COMPRESSIONS.items() if head.startswith(mark)), None)
 
 
 def is_archive(head: bytes) -> bool:
@@ -53,9 +57,8 @@ def open_content(path: Path) -> Iterator[IO[bytes]]:
         member = _member_at(path)
         stream = stack.enter_context(member.open() if member else path.open("rb"))
         for _ in range(limits.ARCHIVE_DEPTH):
-            head = stream.read(16)
+            decoder = _decoder(stream.read(16))
             stream.seek(0)
-            decoder = next((each for mark, each in _COMPRESSIONS.items() if re.match(mark, head)), None)
             if decoder is None:
                 break
             stream = stack.enter_context(decoder(stream))
@@ -66,16 +69,26 @@ def unpack(path: Path, limit: int) -> bytes:
     """A compressed file does not tell its size, so a large one is measured before any memory is spent."""
     if member := _member_at(path):
         limits.check_unpacked_size(member.size, limit)
+    blocks, size = [], 0
+    for block in _blocks(path, limit):
+        size += len(block)
+        if size <= _HELD_UNSEEN_BYTES:
+            blocks.append(block)
+    if size <= _HELD_UNSEEN_BYTES:
+        return b"".join(blocks)
+    blocks.clear()
+    whole = io.BytesIO()
+    whole.writelines(_blocks(path, limit))
+    return whole.getvalue()
+
+
+def _blocks(path: Path, limit: int) -> Iterator[bytes]:
+    size = 0
     with open_content(path) as stream:
-        content = stream.read(min(limit, _HELD_UNSEEN_BYTES))
-        size = len(content)
         while block := stream.read(_BLOCK_BYTES):
             size += len(block)
             limits.check_unpacked_size(size, limit)
-        if size == len(content):
-            return content
-        stream.seek(0)
-        return stream.read(size)
+            yield block
 
 
 def members(archive: Path) -> dict[str, Member]:
@@ -87,10 +100,10 @@ def members(archive: Path) -> dict[str, Member]:
 
 def _member_at(path: Path) -> Member | None:
     """None for a file on disk."""
-    if path.exists():
-        if not stat.S_ISREG(path.stat().st_mode):
-            raise InputError("it is a folder, not a file" if path.is_dir() else "it is not an ordinary file")
+    if path.is_file():
         return None
+    if path.exists():
+        raise InputError("it is a folder, not a file" if path.is_dir() else "it is not an ordinary file")
     archive = next((parent for parent in path.parents if parent.is_file()), None)
     for _ in range(limits.ARCHIVE_DEPTH):
         if archive is None:
@@ -110,7 +123,7 @@ def _listing(archive: Path, *version: int) -> dict[str, Member]:
         is_plain = isinstance(stream, io.BufferedReader) and archive.is_file()
     if not is_archive(head):
         return {}
-    content = archive if is_plain else unpack(archive, limits.UNPACKED_BYTES)
+    content = OnDisk(archive) if is_plain else Unpacked(_blocks(archive, limits.UNPACKED_BYTES))
     with _explaining_damage():
         found = _zip_members(content) if head.startswith(_ZIP_MARKS) else _tar_members(content)
         listing, size = {}, 0
@@ -124,8 +137,8 @@ def _listing(archive: Path, *version: int) -> dict[str, Member]:
     return {} if _OFFICE_MEMBERS.intersection(listing) else listing
 
 
-def _zip_members(content: Path | bytes) -> Iterator[tuple[str, Member]]:
-    file = zipfile.ZipFile(_as_stream(content))
+def _zip_members(content: Content) -> Iterator[tuple[str, Member]]:
+    file = zipfile.ZipFile(content.stream())
 
     def open_member(entry: zipfile.ZipInfo) -> IO[bytes]:
         try:
@@ -140,46 +153,15 @@ def _zip_members(content: Path | bytes) -> Iterator[tuple[str, Member]]:
             yield entry.filename, Member(entry.file_size, partial(open_member, entry))
 
 
-def _tar_members(content: Path | bytes) -> Iterator[tuple[str, Member]]:
+def _tar_members(content: Content) -> Iterator[tuple[str, Member]]:
     def open_member(entry: tarfile.TarInfo) -> IO[bytes]:
-        stream = tarfile.TarFile(fileobj=_as_stream(content)).extractfile(entry)
+        stream = tarfile.TarFile(fileobj=content.stream()).extractfile(entry)
         assert stream is not None  # only folders and devices have none
         return stream
 
-    for entry in tarfile.TarFile(fileobj=_as_stream(content)):
+    for entry in tarfile.TarFile(fileobj=content.stream()):
         if entry.isfile():
             yield entry.name, Member(entry.size, partial(open_member, entry))
-
-
-def _as_stream(content: Path | bytes) -> IO[bytes]:
-    return io.BytesIO(content) if isinstance(content, bytes) else io.BufferedReader(_UnheldFile(content))
-
-
-class _UnheldFile(io.RawIOBase):
-    """Open only during each read, as Windows lets nobody move or replace a file that is held open."""
-
-    def __init__(self, path: Path) -> None:
-        self._path, self._position = path, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        origin = self._path.stat().st_size if whence == io.SEEK_END else self._position if whence else 0
-        if origin + offset < 0:
-            raise OSError("seek before the start")
-        self._position = origin + offset
-        return self._position
-
-    def readinto(self, buffer: Any) -> int:
-        with self._path.open("rb", buffering=0) as file:
-            file.seek(self._position)
-            count = file.readinto(buffer) or 0
-        self._position += count
-        return count
 
 
 @contextmanager

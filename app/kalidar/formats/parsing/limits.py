@@ -44,3 +44,11 @@ def check_size(size: int, limit: int) -> None:
 def check_unpacked_size(size: int, limit: int) -> None:
     if size > limit:
         raise TooLarge(f"it is too large: it unpacks to more than the limit of {limit // MIB:,} MiB")
+
+
+def check_array(name: str, shape: tuple[int, ...], size: int) -> None:
+    if size > ARRAY_BYTES:
+        raise TooLarge(
+            f"it declares {name} as {shape}, which is more than Kalidar reads: "
+            f"the limit is {ARRAY_BYTES // MIB:,} MiB"
+        )

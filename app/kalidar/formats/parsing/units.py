@@ -54,7 +54,7 @@ UNITS = (
 )
 _BY_SPELLING = {spelling: unit for unit in UNITS for spelling in (unit.name.lower(), *unit.spellings)}
 _METRES_IN = {"m": 1.0, "km": 1e3, "Mm": 1e6, "cm": 1e-2}
-_LENGTH = r"(?<![A-Za-z])(Mm|[Kk]m|cm|m)(?![A-Za-z])"
+_LENGTH = r"(?<![A-Za-z])(Mm|[Kk][Mm]|cm|m)(?![A-Za-z])"
 _INVERSE_LENGTH = re.compile(
     rf"{_LENGTH}[\s^*{{(_]*-1|(?:/|per)[\s(_]*(?:sr[\s*._]*)?{_LENGTH}|{_LENGTH}[\s*.]*sr\)\^?-1"
 )
@@ -84,5 +84,5 @@ def backscatter_scale(text: str) -> float | None:
     if length is None:
         return None
     power = _POWER_OF_TEN.search(text)
-    name = length[length.lastindex or 0].replace("K", "k")
-    return float(f"1e{power[1] if power else 0}") / _METRES_IN[name]
+    name = length[length.lastindex or 0]
+    return float(f"1e{power[1] if power else 0}") / _METRES_IN[name if name == "Mm" else name.lower()]

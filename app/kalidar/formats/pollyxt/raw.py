@@ -31,7 +31,7 @@ def read(file: Container, options: ReadOptions) -> Recording:
     times_s = _times_s(file)
     if len(file.shape("raw_signal")) != 3:
         raise InputError("its raw_signal does not lie along time, height and channel")
-    counts = file.ordered("raw_signal", "time", "height", "channel")
+    counts = file.ordered("raw_signal", "time", "height", "channel", single=True)  # exact up to 16 million
     count, gates, channels = counts.shape
     limits.check_count(channels, limits.CHANNELS, "channels")
     limits.check_count(gates, limits.GATES, "gates")

@@ -85,7 +85,8 @@ def _check_temperatures(height_m: Floats, pressure_pa: Floats, temperature_k: Fl
     """Thick layers against the temperature that their heights and pressures imply. Returns any doubt."""
     count = int((height_m[-1] - height_m[0]) // _LAYER_M)
     edges = np.unique(np.searchsorted(height_m, np.linspace(height_m[0], height_m[-1], count + 1)))
-    edges = edges[pressure_pa[edges] >= 100 * _pressure_step_pa(pressure_pa)]
+    step_pa = _pressure_step_pa(pressure_pa)
+    edges = edges[pressure_pa[edges] >= 100 * step_pa]
     thickness_m, fall = np.diff(height_m[edges]), -np.diff(np.log(pressure_pa[edges]))
     usable = np.flatnonzero((thickness_m > _LAYER_M / 2) & (fall > 0))
     if not len(usable):
@@ -94,7 +95,7 @@ def _check_temperatures(height_m: Floats, pressure_pa: Floats, temperature_k: Fl
     stated_k, implied_k = (
         HYDROSTATIC_K_PER_M * thickness_m[usable] / each[usable] for each in (expected, fall)
     )
-    rounding_k = implied_k * _pressure_step_pa(pressure_pa) / pressure_pa[edges[usable + 1]] / fall[usable]
+    rounding_k = implied_k * step_pa / pressure_pa[edges[usable + 1]] / fall[usable]
     apart_k = np.abs(stated_k - implied_k) - rounding_k
     worst = int(np.argmax(apart_k))
     is_blank = len(temperature_k) > 2 and bool(np.all(temperature_k == 273.15))  # zeros for no data
@@ -114,14 +115,7 @@ def _check_temperatures(height_m: Floats, pressure_pa: Floats, temperature_k: Fl
 
 def _pressure_step_pa(pressure_pa: Floats) -> float:
     """To which it was rounded."""
-    return next(
-        (
-            step
-            for step in (100.0, 10.0)
-            if np.allclose(np.round(pressure_pa / step) * step, pressure_pa, 0, 0.01)
-        ),
-        1.0,
-    )
+    return next((step for step in (100.0, 10.0) if ((pressure_pa + 0.01) % step).max() < 0.02), 1.0)
 
 
 def _neighbour_test(height_m: Floats, pressure_pa: Floats, temperature_k: Floats, slack: float) -> _Test:

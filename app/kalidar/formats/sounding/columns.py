@@ -22,6 +22,7 @@ from kalidar.formats.tables import headings
 from kalidar.formats.tables.table import Column, Table
 from kalidar.model.arrays import Floats
 
+_NEEDED = (Kind.LENGTH, Kind.PRESSURE, Kind.TEMPERATURE)
 _FILL_VALUES = (-999.0, -999.9, -9999.0, -9999.9, -99999.0, -32768.0, 99999.0, 999999.0)
 _TEMPERATURE_FILL_VALUES = (-99.0, -99.9, -99.99)
 _MOST_UNNAMED_COLUMNS = 12
@@ -71,7 +72,7 @@ def ascents_in(table: Table, given: dict[Kind, Unit], name: str, remarks: list[s
     readings = _readings(table, given)
     if not readings:
         raise InputError(
-            "no columns of it fit the height, pressure and temperature of real air; "
+            f"no columns of it fit the {_unfitted(table, given)} of real air; "
             f"check the values and their units, and {_HEADINGS_HINT}"
         )
     if len(readings) > 1:
@@ -88,7 +89,16 @@ def ascents_in(table: Table, given: dict[Kind, Unit], name: str, remarks: list[s
         Levels(height_m, pressure_pa, temperature_k, mixing_ratio),
         headings.is_above_ground(choices[0].column.words),
     )
-    return launches.ascents_of(levels, launches.row_times_s(table), name, above_ground)
+    return launches.ascents_of(levels, launches.row_times_s(table, remarks), name, above_ground)
+
+
+def _unfitted(table: Table, given: dict[Kind, Unit]) -> str:
+    lacking = [kind for kind in _NEEDED if not _possible_choices(table, kind, given)]
+    return " or ".join(lacking) or "height, pressure and temperature"
+
+
+def _possible_choices(table: Table, kind: Kind, given: dict[Kind, Unit]) -> list[_Choice]:
+    return [choice for choice in _choices(table, kind, given) if is_possible(kind, choice.si).sum() >= 2]
 
 
 def _choices(table: Table, kind: Kind, given: dict[Kind, Unit]) -> list[_Choice]:
@@ -100,7 +110,8 @@ def _choices(table: Table, kind: Kind, given: dict[Kind, Unit]) -> list[_Choice]
         )
     claimed = {column for other in Kind for column in quantities.named(table, other)}
     unclaimed = [c for c in table.columns if c not in claimed and not quantities.is_other_quantity(c)]
-    if table.skipped > len(table.columns[0].values) or len(unclaimed) > _MOST_UNNAMED_COLUMNS:
+    rows = len(table.columns[0].values)
+    if not table.skipped <= rows <= limits.SOUNDING_LEVELS or len(unclaimed) > _MOST_UNNAMED_COLUMNS:
         unclaimed = []  # among so many numbers, some fit by chance
     choices = []
     for column in [named] if named else unclaimed:
@@ -112,10 +123,7 @@ def _choices(table: Table, kind: Kind, given: dict[Kind, Unit]) -> list[_Choice]
 
 def _readings(table: Table, given: dict[Kind, Unit]) -> list[_Reading]:
     """Every plausible one."""
-    candidates = [
-        [choice for choice in _choices(table, kind, given) if is_possible(kind, choice.si).sum() >= 2]
-        for kind in (Kind.LENGTH, Kind.PRESSURE, Kind.TEMPERATURE)
-    ]
+    candidates = [_possible_choices(table, kind, given) for kind in _NEEDED]
     readings = []
     for choices in product(*candidates):
         if len({choice.column for choice in choices}) == 3:

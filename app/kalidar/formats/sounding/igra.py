@@ -15,8 +15,10 @@ from kalidar.formats.sounding.levels import Ascent, Levels, mixing_ratio_at
 _HEADER = r"#([A-Z]{2}[A-Z0-9]{9}) (\d{4}) ([ \d]\d) ([ \d]\d) ([ \d]\d) ([ \d]{3}\d) "
 _FIRST_HEADER = re.compile(r"(?m)^" + _HEADER)
 _HEADERS = re.compile(_HEADER.encode() + rb"[^\r\n]*")
-_ROW = re.compile(rb"[123][012] [-\d ]{5} [-\d ]{6}[ AB]")
-_FIELDS = (slice(16, 21), slice(9, 15), slice(22, 27), slice(34, 39))  # m, Pa, 0.1 °C, dew point's depression
+_NUMBER = rb"(?=.{%d}\d[ AB])( *-?\d+)[ AB]"  # right-aligned, and a flag letter may touch it
+# Pressure in Pa, height in m, temperature and the dew point's depression in tenths of a degree.
+_ROW = re.compile(rb"[12][012] .{5} " + _NUMBER % 5 + _NUMBER % 4 + _NUMBER % 4 + rb".{5} " + _NUMBER % 4)
+_WIND_ONLY = b"3"
 _MISSING_BELOW = -8000  # -9999 is missing, and -8888 removed
 
 
@@ -48,19 +50,12 @@ def _time_s(header: re.Match[bytes]) -> float | None:
 
 
 def _levels(data: bytes, start: int, end: int, remarks: list[str]) -> Levels:
-    rows, damaged = [], 0
-    for line in data[start:end].splitlines():
-        if line.strip() and not line.startswith(b"3"):  # those have only the wind
-            try:
-                if not _ROW.match(line) or len(line) < _FIELDS[-1].stop:
-                    raise ValueError(line)
-                rows.append([int(line[field]) for field in _FIELDS])
-            except ValueError:
-                damaged += 1
-    if damaged:
+    lines = [line for line in data[start:end].splitlines() if line.strip() and line[:1] != _WIND_ONLY]
+    rows = [row.groups() for row in map(_ROW.match, lines) if row]
+    if damaged := len(lines) - len(rows):
         remarks.append(f"skipped {counted(damaged, 'damaged row')}")
-    values = np.array(rows, float).reshape(-1, len(_FIELDS))
-    height_m, pressure_pa, tenths_c, depression = np.where(values < _MISSING_BELOW, np.nan, values).T
+    values = np.array([int(cell) for row in rows for cell in row], float).reshape(-1, 4)
+    pressure_pa, height_m, tenths_c, depression = np.where(values < _MISSING_BELOW, np.nan, values).T
     temperature_k = tenths_c / 10 + 273.15
     return Levels(
         height_m, pressure_pa, temperature_k, mixing_ratio_at(temperature_k - depression / 10, pressure_pa)

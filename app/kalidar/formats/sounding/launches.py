@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from kalidar.formats.parsing.clock import text_seconds
+from kalidar.formats.parsing.clock import looks_like_date, text_seconds
 from kalidar.formats.sounding.levels import Ascent, Levels
 from kalidar.formats.tables.table import Table
 from kalidar.model.arrays import Floats
@@ -14,10 +14,14 @@ _TURN = 0.2  # of the span of heights; a balloon sinks far less than this in a d
 _SAME_AIR_K = 1.5
 
 
-def row_times_s(table: Table) -> Floats | None:
+def row_times_s(table: Table, remarks: list[str]) -> Floats | None:
     """From a column of dates with their times, or from two columns side by side."""
     for index, cells in enumerate(table.texts):
         if np.isnan(text_seconds(cells[0])):
+            if looks_like_date(cells[0]):
+                remarks.append(
+                    f"its time {cells[0]!r} could be more than one day; write it as 2024-03-09 12:00"
+                )
             continue
         for clocks in table.texts[index + 1 : index + 2]:
             if not np.isnan(text_seconds(f"{cells[0]} {clocks[0]}")):

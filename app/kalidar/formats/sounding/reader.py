@@ -1,5 +1,6 @@
 """Reading a sounding file, and choosing among the ascents in it."""
 
+import logging
 import math
 from pathlib import Path
 
@@ -25,6 +26,7 @@ _MOST_LISTED = 200
 _USUAL_TOP_M = 10_000.0  # what a retrieval needs, where the caller cannot say
 _BELOW_UNSAID_M = 300.0
 _WEATHER = 0.08  # the most by which it changes the pressure of the lowest kilometres
+_log = logging.getLogger(__name__)
 
 
 def read_sounding(
@@ -34,7 +36,7 @@ def read_sounding(
     remarks: list[str] | None = None,
     needed_m: tuple[float, float] | None = None,
 ) -> Sounding:
-    """The usable ascent nearest in time, or the first. What was assumed or skipped is added to `remarks`.
+    """The usable ascent nearest in time, or the first. What was assumed goes to `remarks`, or the log.
 
     `needed_m` is the lidar's altitude and the top of what is retrieved, both above sea level.
     """
@@ -52,8 +54,8 @@ def read_sounding(
     said += _height_remarks(sounding, needed_m)
     if _STALE_AFTER_S < (apart_s := _seconds_apart(ascent, near_s)) < math.inf:
         said.append(f"the sounding is {apart_s / 86400:.1f} days from the measurement")
-    if remarks is not None:
-        remarks += [f"{path.name}: {remark}" for remark in said]
+    for remark in said:
+        (_log.warning if remarks is None else remarks.append)(f"{path.name}: {remark}")
     return sounding
 
 

@@ -6,17 +6,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from kalidar.formats.parsing.clock import utc_seconds
+from kalidar.formats.parsing.clock import MONTHS, utc_seconds
 from kalidar.formats.parsing.wording import counted
 from kalidar.formats.sounding.levels import Ascent, Levels
 
 _WIDTH = 7
 _USUAL_COLUMNS = ("PRES", "HGHT", "TEMP", "DWPT", "RELH", "MIXR", "DRCT", "SKNT", "THTA", "THTE", "THTV")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 # "87576 Ezeiza Observations at 00Z 01 Sep 2021"; since 2026, "Observations for Station 87576 at 00 UTC ...".
 _TITLE = re.compile(
     r"(?i)(?:^|>)([^<>]*?)\s*Observations (?:for Station (\S+) )?at (\d\d) ?(?:Z|UTC) "
-    rf"(\d\d?) ({'|'.join(_MONTHS)}) (\d{{4}})"
+    rf"(\d\d?) ({'|'.join(MONTHS)}) (\d{{4}})"
 )
 _STATION_NAME = re.compile(r"(?i)<H3>([^<>]*)</H3>")
 _OBSERVATION_TIME = re.compile(r"(?i)Observation time:\s*(\d\d)(\d\d)(\d\d)/(\d\d)(\d\d)")
@@ -69,9 +68,9 @@ def parse_listings(text: str) -> list[Listing]:
                 current.rows.append(row)
             else:
                 current.damaged += 1
-        elif title := _TITLE.search(line[:200]):
+        elif title := _TITLE.search(" ".join(line[:200].replace("&nbsp;", " ").split())):
             name, station, hour, day, month, year = title.groups()
-            time_s = utc_seconds(int(year), _MONTHS.index(month.lower()) + 1, int(day), int(hour), 0, 0)
+            time_s = utc_seconds(int(year), MONTHS.index(month.lower()) + 1, int(day), int(hour), 0, 0)
             listings.append(Listing(station or name.strip(), None if math.isnan(time_s) else time_s))
         elif (place := _STATION_NAME.search(line)) and current.name.isalnum() and not current.rows:
             current.name += f" {place[1].strip()}"

@@ -22,6 +22,7 @@ def words_of(heading: str) -> list[str]:
         heading = "".join(c for c in unicodedata.normalize("NFKD", heading) if not unicodedata.combining(c))
     heading = re.sub(r"(?i)\b(k?g)[ _./]*kg\^?([-−]1)?|_(k?g)[_/]kg", r" \1\3kg", heading)
     heading = re.sub(r"(?i)(mm|cm|in)[ _.]?(hg|h2o)", lambda unit: f" {unit[1]}{unit[2]}".lower(), heading)
+    heading = re.sub(r"(?i)(?<=[a-z] )([hk]) (pa)\b", r"\1\2", heading)
     apart = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", heading)  # two letters, so that hPa and mV stay whole
     return [word.lower() for word in re.findall(r"[^\W_]+", apart)]
 

@@ -74,8 +74,9 @@ class IntervalEditor(Editor):
 class CurveEditor(TextEditor):
     """A number, a few typed points, or a table that may be far too long to show."""
 
-    def __init__(self, placeholder: str) -> None:
+    def __init__(self, placeholder: str, key: str = "") -> None:
         super().__init__(placeholder)
+        self._key = key  # the setting, which says what a table may hold
         self._table: Curve | None = None
         self.button = QToolButton()
         self.button.setText("…")
@@ -95,7 +96,7 @@ class CurveEditor(TextEditor):
         from kalidar.formats.tables.curve import read_curve
 
         try:
-            self.set_value(read_curve(path))
+            self.set_value(read_curve(path, key=self._key))
         except KalidarError as error:
             self.failed.emit(str(error))
         else:
@@ -147,7 +148,7 @@ def narrow_combo_box(characters: int = 6) -> QComboBox:
     return box
 
 
-def editor_for(field: FieldInfo) -> Editor:
+def editor_for(field: FieldInfo, key: str = "") -> Editor:
     kinds = list(_kinds(field.annotation))
     optional = type(None) in kinds
     kinds = [kind for kind in kinds if kind is not type(None)]
@@ -157,7 +158,7 @@ def editor_for(field: FieldInfo) -> Editor:
     if choices := _choices(kinds):
         return ChoiceEditor([None] * optional + choices)
     if Curve in kinds:
-        return CurveEditor(placeholder)
+        return CurveEditor(placeholder, key)
     if kinds == [tuple[float, float]]:
         return IntervalEditor(placeholder)
     return TextEditor(placeholder)

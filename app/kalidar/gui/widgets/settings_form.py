@@ -44,7 +44,7 @@ class SettingsForm(QWidget, Generic[SettingsT]):
         rows = {False: form_layout(common), True: form_layout(advanced)}
         for key, field in settings_type.model_fields.items():
             if key not in leave_out:
-                editor = ChoiceEditor(choices[key]) if choices and key in choices else editor_for(field)
+                editor = ChoiceEditor(choices[key]) if choices and key in choices else editor_for(field, key)
                 self._add_row(rows[bool(_extra(field, "advanced"))], key, field, editor)
         self.advanced = Fold("Advanced", advanced)
         layout = QVBoxLayout(self)

@@ -7,6 +7,7 @@ import numpy as np
 
 from kalidar.errors import InputError
 from kalidar.formats.ceilometer.log import CHANNEL_ID as CEILOMETER_CHANNEL
+from kalidar.formats.options import ReadOptions
 from kalidar.formats.sounding import read_sounding
 from kalidar.formats.tables.curve import read_curve
 from kalidar.model.corrections import Corrections
@@ -27,7 +28,7 @@ def station_plan(config: StationConfig) -> Plan:
     return Plan(
         jobs=tuple(_job(config, name, table) for name, table in retrievals.items()),
         corrections={name: _corrections(config, name) for name in config.stated_corrections},
-        sounding=read_sounding(sounding) if sounding else None,
+        sounding=read_sounding(sounding, ReadOptions(altitude=config.site.altitude)) if sounding else None,
     )
 
 

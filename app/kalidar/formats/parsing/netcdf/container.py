@@ -78,15 +78,17 @@ class Container:
             return [_as_text(row.tobytes().rstrip(b"\0")) for row in stored]
         return [_as_text(each) for each in stored.ravel()]
 
-    def values(self, name: str, index: Any = ...) -> Floats:
-        """float32 stays float32; fill values become NaN. The array is the caller's own."""
+    def values(self, name: str, index: Any = ..., single: bool = False) -> Floats:
+        """float32 if it is stored so or `single` asks for it; fill values become NaN. It may be changed."""
         self._require(name)
         stored = self._store.array(name, index)
         code = stored.dtype.str[1:]
         stated = (self._store.attribute(key, name) for key in ("_FillValue", "missing_value"))
         fills = [fill for each in stated if each is not None for fill in np.ravel(each)]
         with np.errstate(invalid="ignore", over="ignore"):
-            values: Floats = stored.astype("f4" if code == "f4" else "f8", copy=not stored.flags.writeable)
+            values: Floats = stored.astype(
+                "f4" if single or code == "f4" else "f8", copy=not stored.flags.writeable
+            )
             if not values.size:
                 return values
             # Most variables have no gaps, which their extremes show without a mask.
@@ -104,9 +106,9 @@ class Container:
             values = values + np.ravel(0.0 if offset is None else offset).astype(float)[0]
         return values
 
-    def ordered(self, name: str, *dimensions: str) -> Floats:
+    def ordered(self, name: str, *dimensions: str, single: bool = False) -> Floats:
         """With these dimensions first; as it is stored if it names them otherwise."""
-        values, own = self.values(name), self._store.dimensions(name)
+        values, own = self.values(name, single=single), self._store.dimensions(name)
         if not set(dimensions) <= set(own):
             return values
         return np.moveaxis(values, [own.index(each) for each in dimensions], range(len(dimensions)))
@@ -118,7 +120,8 @@ class Container:
             return self.values(name)
         if shape[0] != count:
             return self.values(name).T
-        return self.ordered(name, *self._store.dimensions("time")) if "time" in self else self.values(name)
+        is_timed = count > 1 and "time" in self
+        return self.ordered(name, *self._store.dimensions("time")) if is_timed else self.values(name)
 
     def number(self, name: str) -> float:
         """The first value that is there, or NaN. By way of text, so that a float32 60.28 stays 60.28."""
