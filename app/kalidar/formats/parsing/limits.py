@@ -1,5 +1,7 @@
 """How much a file may hold or declare. Each limit is far above real use, and gives a quick refusal."""
 
+import math
+
 from kalidar.errors import InputError
 
 MIB = 1 << 20
@@ -46,8 +48,9 @@ def check_unpacked_size(size: int, limit: int) -> None:
         raise TooLarge(f"it is too large: it unpacks to more than the limit of {limit // MIB:,} MiB")
 
 
-def check_array(name: str, shape: tuple[int, ...], size: int) -> None:
-    if size > ARRAY_BYTES:
+def check_array(name: str, shape: tuple[int, ...], item_bytes: int) -> None:
+    """Short integers count as the float64 that they become."""
+    if math.prod(shape) * (item_bytes if item_bytes >= 4 else 8) > ARRAY_BYTES:
         raise TooLarge(
             f"it declares {name} as {shape}, which is more than Kalidar reads: "
             f"the limit is {ARRAY_BYTES // MIB:,} MiB"

@@ -60,7 +60,7 @@ class Hdf5Store:
         dataset, shape = self._open(name)
         dtype = dataset.dtype
         size = math.prod(shape) * dtype.itemsize
-        limits.check_array(name, shape, size)
+        limits.check_array(name, shape, dtype.itemsize)
         if size > _UNWRITTEN_BYTES and not dataset.get_storage_size():
             raise InputError(f"it declares {name} as {shape}, but holds none of its values")
         if index is not ... or dtype.kind not in "iuf":

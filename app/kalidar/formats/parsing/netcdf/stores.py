@@ -46,7 +46,7 @@ class ClassicStore:
 
     def array(self, name: str, index: Any) -> np.ndarray:
         stored = np.asarray(self._file.array(name)[index])
-        limits.check_array(name, stored.shape, stored.nbytes)
+        limits.check_array(name, stored.shape, stored.itemsize)
         return stored
 
 
