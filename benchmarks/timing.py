@@ -1,6 +1,7 @@
 """What every benchmark shares: a row of the result table, and a fair clock."""
 
 import statistics
+import time
 import timeit
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -18,11 +19,13 @@ class Row:
 
 
 def seconds_in_turns(*works: Callable[[], object], rounds: int = 5) -> list[float]:
-    """The median time of each, after a run that warms caches and compiles.
+    """The median processor time of each, after a run that warms caches and compiles.
 
     They take turns, so that a busy spell of the machine hits all alike.
     """
-    times = [[timeit.timeit(work, number=1) for work in works] for _ in range(1 + rounds)]
+    times = [
+        [timeit.timeit(work, timer=time.process_time, number=1) for work in works] for _ in range(1 + rounds)
+    ]
     return [statistics.median(each) for each in zip(*times[1:], strict=True)]
 
 
