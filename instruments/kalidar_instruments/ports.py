@@ -26,9 +26,20 @@ EMULATED = "emulated://"  # an emulator's stand-in for the modem pins, which no 
 
 def list_serial_ports() -> list[tuple[str, str]]:
     """The name and description of each serial port on this computer."""
-    from serial.tools import list_ports
-
+    try:
+        from serial.tools import list_ports
+    except AttributeError:  # it asks for a function of Windows that Wine lacks
+        return [(name, "") for name in sorted(_ports_in_the_registry())]
     return [(port.device, port.description) for port in sorted(list_ports.comports())]
+
+
+def _ports_in_the_registry() -> Iterator[str]:
+    if sys.platform == "win32":
+        import winreg
+
+        place = winreg.HKEY_LOCAL_MACHINE, r"HARDWARE\DEVICEMAP\SERIALCOMM"
+        with suppress(OSError), winreg.OpenKey(*place) as key:
+            yield from (winreg.EnumValue(key, index)[1] for index in range(winreg.QueryInfoKey(key)[1]))
 
 
 class _Socket(protocol_socket.Serial):
