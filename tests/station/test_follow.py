@@ -152,6 +152,17 @@ def test_nothing_is_taken_twice_or_lost_across_growth_renaming_and_restarts(tmp_
     assert recorded(tmp_path, 15) == list(range(2, 50))
 
 
+def test_a_copy_that_has_its_size_before_its_content_is_waited_for(tmp_path):
+    content = b"".join(mpl_record([np.arange(1.0, 400)], START_S + 60 * minute) for minute in range(2))
+    with following(tmp_path) as run:
+        copy = save(tmp_path / "in", content[:-600] + bytes(600), "a")
+        save(tmp_path / "in", mpl_record([np.arange(1.0, 400)], START_S + 600), "b")
+        wait_until(lambda: run.state.follow.latest_file == "b" and run.state.follow.waiting == ("a",))
+        copy.write_bytes(content)
+        wait_until(lambda: not run.state.follow.waiting)
+    assert recorded(tmp_path) == [0, 1, 10]
+
+
 def test_a_log_that_never_rests_is_taken_as_it_grows(tmp_path):
     with following(tmp_path) as run, (tmp_path / "in" / "today.log").open("wb", buffering=0) as file:
         content = log(200)

@@ -136,6 +136,8 @@ class FollowedFolder(Device):
     def _read(self, name: str, version: Version, ripeness: Ripeness) -> Arrival:
         """Raises InputError for a file that cannot be read, or not yet."""
         arrival, path = Arrival(name, version), self.path / name
+        if ripeness is not Ripeness.FINAL and self.watch.may_be_unfilled(name):
+            return arrival
         if why_not := self._why_foreign(path):
             arrival.is_whole = ripeness is Ripeness.FINAL
             if arrival.is_whole:

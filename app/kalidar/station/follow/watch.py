@@ -19,6 +19,7 @@ _TEMPORARY = re.compile(
     r"[.~].*|temp\.dat|.*\.(tmp|temp|part|partial|filepart|crdownload|lock)", re.IGNORECASE
 )
 _GROWING_SETTLES = 5  # a file that never rests is read after this many times `settle`
+_UNFILLED_BYTES = 256
 _LONGEST_REST_S = 30.0  # between two readings of a file that changes
 
 
@@ -33,6 +34,7 @@ class _Change:
     version: Version
     still_since_s: float
     unread_since_s: float
+    first_size: int  # that was not 0
     is_new: bool = True
     read_as: Ripeness | None = None  # this version
     not_before_s: float = 0.0
@@ -60,7 +62,8 @@ class Watch:
         self.listing_s = now_s - began_s
         changed = {name: version for name, version in listing.items() if finished.get(name) != version}
         self._changes = {
-            name: self._changes.get(name) or _Change(changed[name], now_s, now_s)
+            name: self._changes.get(name)
+            or _Change(changed[name], now_s, now_s, finished.get(name, (0, 0))[0])
             for name in sorted(changed, key=_natural_order)
         }
         found, is_held_up = [], False
@@ -69,6 +72,7 @@ class Watch:
                 change.unread_since_s = now_s if change.read_as else change.unread_since_s
                 change.version, change.still_since_s, change.read_as = changed[name], now_s, None
                 change.not_before_s = min(change.not_before_s, now_s + _LONGEST_REST_S)
+            change.first_size = change.first_size or change.version[0]
             ripeness = self._ripeness(change, now_s)
             is_held_up |= ripeness is None and change.is_new
             if ripeness and not (is_held_up and now_s < change.unread_since_s + self._longest_wait_s):
@@ -78,6 +82,16 @@ class Watch:
     def was_read(self, name: str, ripeness: Ripeness, rest_s: float) -> None:
         change = self._changes[name]
         change.is_new, change.read_as, change.not_before_s = False, ripeness, time.monotonic() + rest_s
+
+    def may_be_unfilled(self, name: str) -> bool:
+        """Windows gives a copy its full size first, and what has not yet come reads as zeros."""
+        change = self._changes.get(name)
+        if not change or change.version[0] != change.first_size:
+            return False
+        with suppress(OSError), (self._folder / name).open("rb") as file:
+            file.seek(-_UNFILLED_BYTES, os.SEEK_END)
+            return not any(file.read())
+        return False
 
     def is_unchanged(self, name: str, version: Version) -> bool:
         with suppress(OSError):
