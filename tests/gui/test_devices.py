@@ -6,7 +6,7 @@ from kalidar.folders import resource
 from kalidar.gui.station_setup.dialog import SetupDialog
 from kalidar.station.file.station_file import load_station
 from tests.formats.writers import licel_file, save
-from tests.gui.hands import allow_emission, click, docks, panel, type_into
+from tests.gui.hands import allow_emission, answer, click, docks, panel, type_into
 from tests.station.running import emulated, example
 
 
@@ -35,6 +35,7 @@ def test_the_panels_show_a_rack_and_an_inhibit_line(window, wait, tmp_path):
         shows(laser, laser.headline, "Inhibited")
         shows(laser, laser.companions["trigger_generator"].outputs["lamp"], "off")
         window.close()
+        answer("Switch off and close")
         wait(lambda: not window.isVisible())
 
 
@@ -49,6 +50,7 @@ def test_the_window_follows_a_folder(window, wait, tmp_path):
     click(folder.measure.control.on)
     wait(lambda: folder.refresh() or folder.latest.text() == "a1")
     window.close()
+    answer("Switch off and close")
     wait(lambda: not window.isVisible())
 
 
