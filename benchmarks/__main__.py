@@ -7,6 +7,8 @@ import sys
 USUAL = (
     "accuracy",
     "real_data",
+    "imperfect_lidar",
+    "real_stations",
     "cloud_base",
     "filters",
     "raman",

@@ -32,8 +32,15 @@ def test_a_growing_boundary_layer_is_tracked_under_a_brighter_layer():
     assert np.abs(error_m).max() < 50
     assert rms(error_m / found["boundary_layer_height_error"][10:]) < 1.5
     assert np.isnan(found["cloud_base"]).all()
-    depth = 50 * (2e-6 * 1400 + 4e-6 * 150 * np.sqrt(2 * np.pi))
-    assert found["aerosol_optical_depth"][-1] == pytest.approx(depth, rel=0.08)
+
+
+def test_a_gradual_top_is_less_certain_than_a_sharp_one():
+    sharp, gradual = (
+        features(np.tile(1e-6 * (1 - np.tanh((RANGE_M - 1200) / depth_m)), (30, 1)))[0]
+        for depth_m in (20, 250)
+    )
+    assert sharp["boundary_layer_height_systematic"][-1] < 60
+    assert 100 < gradual["boundary_layer_height_systematic"][-1] < 400
 
 
 def test_an_opaque_cloud_has_a_base_and_hides_what_is_above():

@@ -14,4 +14,6 @@ STORED_KEYS = {method: keys for method, *keys in map(str.split, LINES)}
 def test_no_stored_key_is_lost_by_a_rename(method):
     chain, profiles = chain_and_profiles(method)
     through(chain, profiles[:20])
-    assert set(STORED_KEYS[method]) - set(chain.snapshot()) == set()
+    lost = set(STORED_KEYS[method]) - set(chain.snapshot())
+    # The rough watch for a dead time has given way to an estimate, which starts afresh.
+    assert {key for key in lost if "._saturation." not in key} == set()

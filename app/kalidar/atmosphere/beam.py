@@ -7,11 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from kalidar.atmosphere import rayleigh
-from kalidar.atmosphere.air import Air, sounded_air, standard_air
+from kalidar.atmosphere.air import Air, sounded_air
+from kalidar.atmosphere.climate import Climate
 from kalidar.errors import InputError
 from kalidar.model.arrays import Floats
-from kalidar.model.setup import Channel, Site
+from kalidar.model.setup import Channel, Site, Weather
 from kalidar.model.sounding import Sounding
+
+_LEVEL = 0.15  # 9° of elevation
+_SOUNDING_SHARE = 0.2  # of a climate's error: a sonde flies elsewhere, and hours before or after
 
 
 def path_integral(per_metre: Floats, range_m: Floats) -> Floats:
@@ -30,6 +34,7 @@ class Beam:
     channel: Channel
     site: Site = Site()
     sounding: Sounding | None = None
+    weather: Weather = Weather()
 
     @property
     def range_m(self) -> Floats:
@@ -40,10 +45,29 @@ class Beam:
         """Above the lidar."""
         return self.range_m * math.cos(math.radians(self.site.zenith_deg))
 
+    @property
+    def is_level(self) -> bool:
+        """Such a beam stays in the haze near the ground, and never reaches clean air."""
+        return abs(math.cos(math.radians(self.site.zenith_deg))) < _LEVEL
+
     @cached_property
     def air(self) -> Air:
-        above_sea_m = self.site.altitude_m + self.height_m
-        return sounded_air(above_sea_m, self.sounding) if self.sounding else standard_air(above_sea_m)
+        above_sea_m, usual = self.site.altitude_m + self.height_m, self.climate.air
+        return sounded_air(above_sea_m, self.sounding, usual) if self.sounding else usual(above_sea_m)
+
+    @cached_property
+    def climate(self) -> Climate:
+        return Climate(self.site, self.weather)
+
+    @cached_property
+    def density_shift(self) -> Floats:
+        """The relative error of the air's density, 1 sigma, with the sign that it has at each height."""
+        shift = self.climate.density_shift(self.air.height_m)
+        if self.sounding is None:
+            return shift
+        top_m = self.sounding.height_m[-1]
+        at_top = self.climate.density_shift(np.array([top_m]))
+        return _SOUNDING_SHARE * shift + np.where(self.air.height_m > top_m, shift - at_top, 0.0)
 
     @property
     def has_wavelength(self) -> bool:

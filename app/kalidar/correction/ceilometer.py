@@ -5,6 +5,7 @@ import numpy as np
 from kalidar.model.arrays import Floats
 
 _UNCORRECTED_FROM_M = 2400.0  # where Vaisala's "noise h2 off" stops correcting
+_FLASH_EDGES_M, _FLASH_CONTRAST = (55.0, 150.0, 300.0), 20.0
 
 
 def floor_by_range(
@@ -39,3 +40,16 @@ def uncorrected_from_m(block_range_m: Floats, variance: Floats) -> float:
         return np.inf
     slopes = (log_variance[-half:] - log_variance[:half]) / (log_range[-half:] - log_range[:half])
     return _UNCORRECTED_FROM_M if np.median(slopes) < -2.5 else np.inf
+
+
+def flash_gates(range_m: Floats, backscatter: Floats) -> int:
+    """How many of the first gates hold the instrument's own flash.
+
+    They are far brighter than the air just beyond, whose return is level: fog that bright would dim it.
+    """
+    flash, near, far = np.searchsorted(range_m, _FLASH_EDGES_M).tolist()
+    if not 0 < flash < near < far < len(range_m):
+        return 0
+    beyond = backscatter[flash:near].mean()
+    is_flash = backscatter[: (flash + 1) // 2].mean() > _FLASH_CONTRAST * beyond > 0
+    return flash if is_flash and backscatter[near:far].mean() > 0.4 * beyond else 0

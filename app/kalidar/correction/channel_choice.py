@@ -9,8 +9,6 @@ import numpy as np
 from kalidar.atmosphere.beam import Beam
 from kalidar.correction.blocks import Blocks
 from kalidar.correction.corrector import Corrector
-from kalidar.correction.detector import gate_time_s
-from kalidar.correction.pairing import Pairing, find_pairing
 from kalidar.errors import InputError
 from kalidar.model.corrections import Corrections
 from kalidar.model.flags import Flag
@@ -27,7 +25,6 @@ _SOUND_M = 350.0  # of clear return
 @dataclass(frozen=True)
 class Choice:
     channel_id: str
-    corrections: dict[str, Corrections]  # by channel id: what the data clearly support
     reason: str
 
 
@@ -38,20 +35,32 @@ def choose_elastic(setup: Setup, profiles: Iterable[Profile], modes: Set[Mode]) 
         kind = "photon-counting" if modes == {Mode.PHOTON_COUNTING} else "lidar"
         raise InputError(f"there is no {kind} channel to retrieve from")
     if len(channels) == 1:
-        return Choice(channels[0].id, {}, f"{_describe(channels[0])}, the only one that fits")
+        return Choice(channels[0].id, f"{_describe(channels[0])}, the only one that fits")
     if setup.instrument == "Table":
         first = min(channels, key=lambda channel: _rank(channel)[:2])  # neither Raman nor crossed
-        return Choice(first.id, {}, "the table's first elastic signal column")
+        return Choice(first.id, "the table's first elastic signal column")
 
     for rank in sorted({_rank(channel) for channel in channels}):
         rivals = [channel for channel in channels if _rank(channel) == rank]
-        sample, seen_m = _judge(setup, rivals, profiles)
+        seen_m = _judge(setup, rivals, profiles)
         best = max(rivals, key=lambda channel: seen_m[channel.id] * (2 if channel is rivals[0] else 1))
         if seen_m[best.id] >= min(_SOUND_M, 0.2 * best.range_m[-1]):
             reason = f"{_describe(best)}, clear of noise over {seen_m[best.id] / 1e3:.1f} km"
-            return _glued(rivals, sample) or Choice(best.id, {}, reason)
+            return Choice(best.id, reason)
     first = min(channels, key=_rank)
-    return Choice(first.id, {}, f"{_describe(first)}; no channel shows a clear return in the first profiles")
+    return Choice(first.id, f"{_describe(first)}; no channel shows a clear return in the first profiles")
+
+
+def is_elastic(channel: Channel) -> bool:
+    """Whether it sees the whole return at its laser's own wavelength, or the parallel part of it."""
+    return channel.has_wavelength and not any(_rank(channel)[:3])
+
+
+def visible_elastic(setup: Setup) -> Channel | None:
+    """The best channel at 532 or 355 nm, by its description alone."""
+    offers = [each for each in setup.channels if each.mode is not Mode.AUXILIARY and each.range_m[-1] > 0]
+    best = min(offers, key=_rank, default=None)
+    return best if best and is_elastic(best) and _rank(best)[3] < 2 else None
 
 
 def _rank(channel: Channel) -> tuple[bool, bool, bool, int, bool]:
@@ -68,20 +77,17 @@ def _describe(channel: Channel) -> str:
     return f"{light}, {channel.mode.value.replace('_', ' ')}"
 
 
-def _judge(
-    setup: Setup, channels: list[Channel], profiles: Iterable[Profile]
-) -> tuple[list[Profile], dict[str, float]]:
-    """The first profiles that hold these channels, and each one's mean length of clear return in them."""
+def _judge(setup: Setup, channels: list[Channel], profiles: Iterable[Profile]) -> dict[str, float]:
+    """Each channel's mean length of clear return in the first profiles that hold any."""
     correctors = {channel.id: Corrector(Beam(channel, setup.site), Corrections()) for channel in channels}
-    sample, seen_m = [], dict.fromkeys(correctors, 0.0)
+    judged, seen_m = 0, dict.fromkeys(correctors, 0.0)
     for profile in islice(profiles, _PROFILES_SEARCHED):
         lengths_m = {name: _clear_return_m(corrector, profile) for name, corrector in correctors.items()}
-        if any(lengths_m.values()):
-            sample.append(profile)
-            seen_m = {name: seen_m[name] + lengths_m[name] for name in seen_m}
-        if len(sample) == _PROFILES:
+        judged += any(lengths_m.values())
+        seen_m = {name: seen_m[name] + lengths_m[name] for name in seen_m}
+        if judged == _PROFILES:
             break
-    return sample, {name: total_m / max(len(sample), 1) for name, total_m in seen_m.items()}
+    return {name: total_m / max(judged, 1) for name, total_m in seen_m.items()}
 
 
 def _clear_return_m(corrector: Corrector, profile: Profile) -> float:
@@ -93,31 +99,3 @@ def _clear_return_m(corrector: Corrector, profile: Profile) -> float:
     power = np.where(signal.flags & Flag.SATURATED.bit, np.nan, signal.power)
     variance = blocks.mean(signal.variance(power)) / blocks.sizes + signal.background_variance
     return width_m * float(blocks.sizes @ (blocks.mean(power) > 5 * np.sqrt(variance)))
-
-
-def _glued(channels: list[Channel], sample: list[Profile]) -> Choice | None:
-    for analog in (channel for channel in channels if channel.mode is Mode.ANALOG):
-        for counter in (channel for channel in channels if channel.mode is Mode.PHOTON_COUNTING):
-            if pairing := _pairing(analog, counter, sample):
-                corrections = {
-                    analog.id: Corrections(zero_bin=pairing.lag_gates, glue=counter.id),
-                    counter.id: Corrections(dead_time=pairing.dead_time_s),
-                }
-                reason = (
-                    f"{_describe(analog)}, glued to the counts of {counter.id}; the data give a lag of "
-                    f"{pairing.lag_gates:g} gates and a dead time of {pairing.dead_time_s * 1e9:.1f} ns"
-                )
-                return Choice(analog.id, corrections, reason)
-    return None
-
-
-def _pairing(analog: Channel, counter: Channel, sample: list[Profile]) -> Pairing | None:
-    if analog.wavelength_nm != counter.wavelength_nm or not np.array_equal(analog.range_m, counter.range_m):
-        return None
-    analog_mv, rate_hz = [], []
-    for profile in sample:
-        measured, counted = profile.traces.get(analog.id), profile.traces.get(counter.id)
-        if measured and counted and counted.shots:
-            analog_mv.append(measured.signal)
-            rate_hz.append(counted.signal / (counted.shots * gate_time_s(counter.gate_width_m)))
-    return find_pairing(np.array(analog_mv, float), np.array(rate_hz)) if rate_hz else None

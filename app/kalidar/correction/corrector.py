@@ -5,15 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from kalidar.atmosphere.beam import Beam
+from kalidar.correction.calibration.constant import stated_constant
+from kalidar.correction.calibration.energy import EnergyWatch
+from kalidar.correction.calibration.pairing import PairWatch, same_light
 from kalidar.correction.detector import gate_time_s, shift_flags, shift_samples, shift_whole
-from kalidar.correction.front_end import front_end_for
+from kalidar.correction.front_end import Counter, front_end_for
 from kalidar.correction.gluing import Glue, check_pair
-from kalidar.correction.overlap import OverlapWatch, apply_overlap
+from kalidar.correction.optics import Optics
 from kalidar.errors import InputError
+from kalidar.model.calibration import ChannelCalibration, Item, Origin
 from kalidar.model.corrections import Corrections
 from kalidar.model.flags import Flag, TraceFlag
+from kalidar.model.plan import Plan
 from kalidar.model.profile import RELATIVE_PULSE_ENERGY, Profile
-from kalidar.model.setup import Channel, Mode
+from kalidar.model.setup import Channel, Mode, Setup
 from kalidar.model.signal import Signal
 from kalidar.model.state import Stateful
 
@@ -25,12 +30,21 @@ _STUDY_FIRST, _STUDY_EVERY = 16, 16
 
 
 class Corrector(Stateful):
-    """Corrects one channel, profile by profile, using no later ones.
+    """Calibrates and corrects one channel, profile by profile, using no later ones.
 
-    `partner` corrects the channel named by `glue`. This object drives it and carries its state.
+    `partner` corrects the same light in the other detector mode. This object drives it and carries its
+    state. The two are glued if `glue` says so, or once their noise shows that they see the same photons.
     """
 
-    carried = ("_front_end", "_partner", "_glue", "_overlap_watch", "_profiles")
+    carried = (
+        "_front_end",
+        "_partner",
+        "_glue",
+        "_pair_watch",
+        "_overlap_watch",
+        "_energy_watch",
+        "_profiles",
+    )
 
     def __init__(self, beam: Beam, corrections: Corrections, partner: "Corrector | None" = None) -> None:
         channel = beam.channel
@@ -38,41 +52,80 @@ class Corrector(Stateful):
         self.beam, self.corrections = beam, corrections
         self._counting = channel.mode is Mode.PHOTON_COUNTING
         self._front_end = front_end_for(beam, corrections)
+        self._zero_bin = Item(
+            corrections.zero_bin, 0.0, Origin.GIVEN if corrections.zero_bin else Origin.ASSUMED
+        )
         self._before_pulse = int(np.searchsorted(channel.range_m, 0.0, side="right"))
         self._profiles = 0
+        self._optics = Optics(beam, corrections)
+        self._overlap_watch = self._optics.watch
+        self._energy_watch = EnergyWatch(channel.range_m)
+        self._calibration: ChannelCalibration | None = None
 
-        self._partner, self._glue = partner, None
+        self._partner, self._glue, self._pair_watch = partner, None, None
         if partner:
             check_pair(channel, partner.beam.channel)
-            dead_time_s = (self if self._counting else partner).corrections.dead_time
-            self._glue = Glue(gate_time_s(channel.gate_width_m), dead_time_s > 0)
-
-        self._overlap = corrections.overlap.at(channel.range_m) if corrections.overlap else None
-        # A ceilometer mends its own overlap, and a DIAL pair's cancels.
-        watched = not (corrections.overlap or channel.mode.is_range_corrected or channel.role)
-        self._overlap_watch = OverlapWatch(beam) if watched else None
+            self._analog, self._counter = (partner, self) if self._counting else (self, partner)
+            self._glue = Glue(gate_time_s(channel.gate_width_m))
+            if corrections.self_calibrate:
+                self._pair_watch = PairWatch(self._analog.beam.channel, self._counter.beam.channel)
 
     def correct(self, profile: Profile, time_s: float) -> Signal | None:
         """None if the profile holds no usable trace of this channel."""
         study = self._profiles < _STUDY_FIRST or self._profiles % _STUDY_EVERY == 0
+        if self._pair_watch:
+            self._follow_pair(self._pair_watch, profile, study)
         signal = self._detected(profile, time_s, study)
         if signal is None:
             return None
         self._profiles += 1
-        if self._partner and self._glue and (other := self._partner._detected(profile, time_s, study)):
+        if (
+            (partner := self._glued_partner)
+            and self._glue
+            and (other := partner._detected(profile, time_s, study))
+        ):
             analog, counted = (other, signal) if self._counting else (signal, other)
-            signal = self._glue.join(analog, counted, in_counts=self._counting)
+            dead_time = self._counter._front_end.items()["dead_time"]
+            signal = self._glue.join(analog, counted, self._counting, dead_time)
         if (energy := profile.housekeeping.get(RELATIVE_PULSE_ENERGY, 0.0)) > 0:
             signal = _per_usual_pulse(signal, energy)
-        if self._overlap is not None:
-            return apply_overlap(signal, self._overlap)
-        if self._overlap_watch:
-            if study:
-                self._overlap_watch.add(signal)
-            if blind := self._overlap_watch.blind_gates:
-                signal.power[:blind] = np.nan
-                signal.flags[:blind] |= Flag.INCOMPLETE_OVERLAP.bit
-        return signal
+        self._energy_watch.add(signal.power, study)
+        signal = self._optics.undo(signal, study)
+        if study or self._calibration is None:
+            self._calibration = self._describe(metered=energy > 0)
+        return replace(signal, calibration=self._calibration)
+
+    @property
+    def _glued_partner(self) -> "Corrector | None":
+        return self._partner if self.corrections.glue or (self._pair_watch and self._pair_watch.lag) else None
+
+    def _follow_pair(self, watch: PairWatch, profile: Profile, study: bool) -> None:
+        if study and not any(trace.flags & _UNUSABLE for trace in profile.traces.values()):
+            watch.add(profile)
+        analog, counter = self._analog, self._counter
+        if isinstance(counter._front_end, Counter):
+            counter._front_end.paired_dead_time = watch.dead_time
+        if (lag := watch.lag) and not analog.corrections.zero_bin:
+            analog._zero_bin = lag._replace(value=counter.corrections.zero_bin + lag.value)
+        elif lag and not counter.corrections.zero_bin:
+            counter._zero_bin = lag._replace(value=analog.corrections.zero_bin - lag.value)
+
+    def _describe(self, metered: bool) -> ChannelCalibration:
+        partner, optics = self._glued_partner, self._optics
+        items = {**(partner._front_end.items() if partner else {}), **self._front_end.items()}
+        items |= {
+            "zero_bin": self._zero_bin,
+            "full_overlap": optics.full_overlap,
+            "pulse_energy": self._energy_watch.item,
+        }
+        if metered:
+            items["pulse_energy"] = items["pulse_energy"]._replace(origin=Origin.GIVEN)
+        if self._glue and (scale := self._glue.scale):
+            items["glue_scale"] = scale
+        if constant := stated_constant(self.beam.channel, self.corrections):
+            items["system_constant"] = constant
+        glued_to = partner.beam.channel.id if partner else None
+        return ChannelCalibration(items, glued_to, optics.overlap_in_use, optics.overlap_uncertainty)
 
     def _detected(self, profile: Profile, time_s: float, study: bool) -> Signal | None:
         """The power that reached the detector, on the channel's range."""
@@ -89,14 +142,30 @@ class Corrector(Stateful):
         )
         flags = np.full(len(values), passed_on, np.uint16)
         signal = self._front_end.convert(trace, values, flags, time_s, study)
-        if self.corrections.zero_bin:
-            signal = _shifted(signal, self.corrections.zero_bin)
+        if self._zero_bin.value:
+            signal = _shifted(signal, self._zero_bin.value)
 
         signal.power[: self._before_pulse] = np.nan
         missing = np.isnan(signal.power)
         if missing.any():
             signal.flags[missing & (signal.flags & Flag.SATURATED.bit == 0)] |= Flag.NO_DATA.bit
         return signal
+
+
+def corrector_for(setup: Setup, plan: Plan, channel_id: str, corrections: Corrections) -> Corrector:
+    """The same for a channel however it was chosen, with the partner that it may be glued to."""
+
+    def beam_of(channel: Channel) -> Beam:
+        return Beam(channel, plan.geometry.applied_to(setup.site), plan.sounding, plan.geometry.weather)
+
+    channel = setup.channel(channel_id)
+    other = same_light(setup, channel) if corrections.self_calibrate else None
+    if corrections.glue:
+        other = setup.channel(corrections.glue)
+    if other is None:
+        return Corrector(beam_of(channel), corrections)
+    others = plan.corrections.get(other.id, Corrections()).model_copy(update={"glue": None})
+    return Corrector(beam_of(channel), corrections, Corrector(beam_of(other), others))
 
 
 def _per_usual_pulse(signal: Signal, energy: float) -> Signal:
@@ -108,6 +177,7 @@ def _per_usual_pulse(signal: Signal, energy: float) -> Signal:
         noise_gain=signal.noise_gain / energy,
         background=signal.background / energy,
         background_variance=signal.background_variance / energy**2,
+        baseline_shift=None if signal.baseline_shift is None else signal.baseline_shift / energy,
         pulse_energy=energy,
     )
 
@@ -121,6 +191,7 @@ def _shifted(signal: Signal, gates: float) -> Signal:
         noise_floor=signal.noise_floor[nearest],
         noise_gain=signal.noise_gain[nearest],
         flags=shift_flags(signal.flags, gates),
+        relative_shifts={cause: shift[nearest] for cause, shift in signal.relative_shifts.items()},
         counts=None if signal.counts is None else shift_whole(signal.counts, round(gates), 0),
     )
 

@@ -14,8 +14,6 @@ _NOISE_FREE = 0.1  # counts more even than this are computed, not measured
 _FAINT_COUNTS = 20
 _QUIET_SNR = 30.0
 _MOST_GATES = 4000
-_BUSY_HZ = (60e6, 300e6)  # where real counters lose counts, and the most that any delivers
-_LEAST_BUSY_GATES = 24
 
 
 class Dispersion(Stateful):
@@ -62,33 +60,3 @@ class Dispersion(Stateful):
         # With correlation between neighbours alone, near / wide = 1 - 4 rho / 3.
         correlation = 0.75 * (1 - near_variance / wide_variance) if factor > _NOISE_FREE else 0.0
         self.correlation = min(correlation, 0.5) if correlation > _SIGNIFICANT * 0.75 * error else 0.0
-
-
-class SaturationWatch(Stateful):
-    """Notices dead time that nobody stated: at high rates the counts are more even than chance allows.
-
-    An ideal detector never shows that, however high its counts are.
-    """
-
-    carried = ("_sums", "dead_time_s")
-
-    def __init__(self) -> None:
-        self._sums = np.zeros(3)
-        self.dead_time_s = 0.0  # rough; 0 until the evidence is clear
-
-    def add(self, counts: Floats, exposure_s: float) -> None:
-        busy = np.flatnonzero(counts[1:-1] > _BUSY_HZ[0] * exposure_s) + 1
-        busy = busy[counts[busy] < _BUSY_HZ[1] * exposure_s]
-        if len(busy) < _LEAST_BUSY_GATES:
-            return
-        scatter = (counts[busy - 1] - 2 * counts[busy] + counts[busy + 1]) ** 2 / (6 * counts[busy])
-        smooth = (scatter < 9) & (counts[busy - 1] != counts[busy + 1])  # not on an edge, and not stuck
-        sums = np.array([smooth.sum(), scatter[smooth].sum(), counts[busy][smooth].sum() / exposure_s])
-        self._sums = _MEMORY * self._sums + sums
-        gates, total_scatter, total_rate_hz = self._sums.tolist()
-        if gates < _LEAST_BUSY_GATES:
-            return
-        factor = total_scatter / gates
-        evened = _NOISE_FREE < factor < min(0.7, math.exp(-_SIGNIFICANT * math.sqrt(4 / gates)))
-        # The factor is (1 - rate x dead time)^2.
-        self.dead_time_s = (1 - math.sqrt(factor)) * gates / total_rate_hz if evened else 0.0

@@ -6,11 +6,15 @@ import numpy as np
 
 from kalidar.atmosphere.beam import Beam
 from kalidar.correction.background import Background, BackgroundFit
-from kalidar.correction.ceilometer import floor_by_range, uncorrected_from_m
-from kalidar.correction.counting_noise import Dispersion, SaturationWatch
+from kalidar.correction.calibration.baseline import AnalogBaseline, CeilometerBaseline
+from kalidar.correction.calibration.dead_time import DeadTimeWatch
+from kalidar.correction.ceilometer import flash_gates, floor_by_range, uncorrected_from_m
+from kalidar.correction.counting_noise import Dispersion
 from kalidar.correction.detector import clipped_gates, gate_time_s, live_fraction
 from kalidar.correction.measured_noise import MeasuredNoise
 from kalidar.model.arrays import FlagBits, Floats, Mask
+from kalidar.model.budget import Cause
+from kalidar.model.calibration import Item, Origin
 from kalidar.model.corrections import Corrections
 from kalidar.model.flags import Flag, TraceFlag
 from kalidar.model.profile import Trace
@@ -18,7 +22,8 @@ from kalidar.model.setup import Mode
 from kalidar.model.signal import Signal
 from kalidar.model.state import Stateful
 
-_FLAGGED_LOSS, _USELESS_LOSS = 0.1, 0.3  # of the counts, to a dead time that nobody stated
+_GIVEN_SHARE = 0.1  # the uncertainty of a dead time that comes without one
+_WORST_SHIFT = 0.15  # of the counts: a dead time that leaves them less certain than this mends nothing
 _VAISALA_NM = (890.0, 930.0)
 
 
@@ -35,6 +40,10 @@ class FrontEnd(Stateful, ABC):
     @abstractmethod
     def convert(self, trace: Trace, values: Floats, flags: FlagBits, time_s: float, study: bool) -> Signal:
         """May change `values` and `flags`. `study` says that the detector's slow traits are due a look."""
+
+    @abstractmethod
+    def items(self) -> dict[str, Item]:
+        """The detector's part of the channel's calibration."""
 
     def _background(self, fit: BackgroundFit, values: Floats, *noise: float) -> Background:
         given = self._corrections.background
@@ -55,19 +64,32 @@ def _sum_factor(correlation: float) -> float:
 
 
 class Counter(FrontEnd):
-    carried = ("_dispersion", "_saturation")
+    carried = ("_dispersion", "_dead_time_watch")
 
     def __init__(self, beam: Beam, corrections: Corrections) -> None:
         super().__init__(beam, corrections)
         self._gate_time_s = gate_time_s(beam.channel.gate_width_m)
         self._fit = BackgroundFit(beam, self._range_m)
         self._dispersion = Dispersion()
-        self._saturation = SaturationWatch()
+        self._dead_time_watch = DeadTimeWatch()
+        self.paired_dead_time: Item | None = None  # as the same light's analog channel shows it
+
+    @property
+    def dead_time(self) -> Item:
+        given, uncertainty = self._corrections.dead_time, self._corrections.dead_time_uncertainty
+        if given or not self._corrections.self_calibrate:
+            return Item(given, _GIVEN_SHARE * given if uncertainty is None else uncertainty, Origin.GIVEN)
+        return self.paired_dead_time or self._dead_time_watch.item
+
+    def items(self) -> dict[str, Item]:
+        return {"dead_time": self.dead_time}
 
     def convert(self, trace: Trace, values: Floats, flags: FlagBits, time_s: float, study: bool) -> Signal:
         shots = trace.shots or 1
         raw = values.copy() if study else values
-        live = self._mend_dead_time(values, flags, trace.shots, study)
+        live, shifts = None, {}
+        if trace.shots:  # without a shot count, rates are unknown
+            live, shifts[Cause.DEAD_TIME] = self._mend_dead_time(values, flags, trace.shots, study)
         if self._own_signal is not None:
             values -= shots * self._own_signal
         far_own = 0.0 if self._own_signal is None else shots * float(self._own_signal[self._fit.far].mean())
@@ -86,6 +108,10 @@ class Counter(FrontEnd):
         unlit: Floats | float = max(least, background.level)
         if self._own_signal is not None:
             unlit = np.fmax(background.level + shots * self._own_signal, least)
+        if shifts:  # the background is lost at the same rate, and so is part of what the fit takes off
+            shifts[Cause.DEAD_TIME] += (
+                self.dead_time.uncertainty * background.level / (shots * self._gate_time_s)
+            )
         values -= background.level
         values /= shots
         return Signal(
@@ -99,44 +125,55 @@ class Counter(FrontEnd):
             background_variance=background.variance / shots**2,
             shots=shots,
             counts=trace.signal,
+            relative_shifts=shifts,
             wavelength_nm=trace.wavelength_nm,
         )
 
     def _mend_dead_time(
-        self, counts: Floats, flags: FlagBits, shots: int | None, study: bool
-    ) -> Floats | None:
-        """Returns the live fraction if there is a dead time. Without a shot count, rates are unknown."""
-        if not shots:
-            return None
+        self, counts: Floats, flags: FlagBits, shots: int, study: bool
+    ) -> tuple[Floats | None, Floats]:
+        """Returns the live fraction if there is a dead time, and the relative error that it leaves."""
         exposure_s = shots * self._gate_time_s
-        if self._corrections.dead_time:
-            live = live_fraction(counts / exposure_s, self._corrections.dead_time)
+        if self.dead_time.origin is not Origin.GIVEN and not self.paired_dead_time:
+            self._dead_time_watch.add(counts, exposure_s)
+            if study:
+                self._dead_time_watch.conclude()
+        dead_time, live = self.dead_time, None
+        if dead_time.value:
+            live = live_fraction(counts / exposure_s, dead_time.value)
             flags[np.isnan(live) & np.isfinite(counts)] |= Flag.SATURATED.bit
             counts /= live
-            return live
-        if study:
-            self._saturation.add(counts, exposure_s)
-        if self._saturation.dead_time_s:
-            loss = counts * (self._saturation.dead_time_s / exposure_s)
-            flags[loss > _FLAGGED_LOSS] |= Flag.SATURATED.bit
-            _discard(counts, flags, loss > _USELESS_LOSS)
-        return None
+        shift = counts * (dead_time.uncertainty / exposure_s)
+        if dead_time.origin is Origin.ESTIMATED:
+            flags[shift > _WORST_SHIFT] |= Flag.SATURATED.bit
+        return live, shift
 
 
 class Analog(FrontEnd):
-    carried = ("_noise",)
+    carried = ("_noise", "_baseline")
 
     def __init__(self, beam: Beam, corrections: Corrections) -> None:
         super().__init__(beam, corrections)
+        self._baseline = AnalogBaseline(beam)
         self._full_scale_mv = float(beam.channel.details.get("input_range_mv", 0.0))
         self._fit = BackgroundFit(beam, self._range_m)
         self._noise = MeasuredNoise(self._range_m, beam.channel.gate_width_m)
+
+    def items(self) -> dict[str, Item]:
+        curve, uncertainty = self._baseline.curve, self._baseline.uncertainty
+        if curve is None or uncertainty is None:
+            return {"baseline": Item(0.0, 0.0, Origin.GIVEN if self._corrections.dark else Origin.ASSUMED)}
+        return {"baseline": Item(float(curve[0]), float(uncertainty[0]), Origin.ESTIMATED)}
 
     def convert(self, trace: Trace, values: Floats, flags: FlagBits, time_s: float, study: bool) -> Signal:
         reported = bool(trace.flags & TraceFlag.CLIPPED)
         _discard(values, flags, clipped_gates(values, self._full_scale_mv, reported))
         if self._own_signal is not None:
             values -= self._own_signal
+        if study and self._corrections.self_calibrate and self._corrections.background is None:
+            self._baseline.add(values)
+        if self._baseline.curve is not None:
+            values -= self._baseline.curve
         noise = self._noise
         noise.add(values, self._corrections.background)
         excess = _sum_factor(noise.shape.correlation)
@@ -153,6 +190,7 @@ class Analog(FrontEnd):
             noise_persistence=noise.shape.persistence,
             background=background.level,
             background_variance=background.variance,
+            baseline_shift=self._baseline.uncertainty,
             shots=trace.shots or 1,
             wavelength_nm=trace.wavelength_nm,
         )
@@ -161,18 +199,26 @@ class Analog(FrontEnd):
 class Ceilometer(FrontEnd):
     """The instrument has taken the background off and multiplied by r^2; the latter is undone."""
 
-    carried = ("_noise",)
+    carried = ("_noise", "_baseline")
 
     def __init__(self, beam: Beam, corrections: Corrections) -> None:
         super().__init__(beam, corrections)
+        self._baseline = CeilometerBaseline(beam)
         self._stated_range_m = np.where(beam.range_m > 0, beam.range_m, np.inf)
         self._may_skip_correction = _VAISALA_NM[0] < beam.channel.wavelength_nm < _VAISALA_NM[1]
         self._noise = MeasuredNoise(beam.range_m, beam.channel.gate_width_m)
+
+    def items(self) -> dict[str, Item]:
+        ripple = self._baseline.uncertainty * 1e3**2  # in the signal's unit, at 1 km
+        return {"baseline": Item(0.0, ripple, Origin.ESTIMATED if ripple else Origin.ASSUMED)}
 
     def convert(self, trace: Trace, values: Floats, flags: FlagBits, time_s: float, study: bool) -> Signal:
         if self._own_signal is not None:
             values -= self._own_signal
         values -= self._corrections.background or 0.0
+        flash = flash_gates(self._range_m, values)
+        values[:flash] = np.nan
+        flags[:flash] |= Flag.SATURATED.bit
         values /= self._stated_range_m**2
         noise = self._noise
         noise.add(values, 0.0)
@@ -183,6 +229,10 @@ class Ceilometer(FrontEnd):
         if self._may_skip_correction:
             from_m = uncorrected_from_m(noise.block_range_m, np.where(noise.quiet_blocks, variance, np.nan))
             flags[self._range_m > from_m] |= Flag.NOT_RANGE_CORRECTED.bit
+        corrected = np.where(flags & Flag.NOT_RANGE_CORRECTED.bit, np.nan, values)
+        repeats = 1 / (1 - noise.shape.persistence)
+        self._baseline.add(corrected, floor * (_sum_factor(noise.shape.correlation) * repeats), study)
+        ripple = self._baseline.uncertainty
         return Signal(
             time_s,
             values,
@@ -191,6 +241,7 @@ class Ceilometer(FrontEnd):
             flags,
             noise_correlation=noise.shape.correlation,
             noise_persistence=noise.shape.persistence,
+            baseline_shift=np.full(len(values), ripple) if ripple else None,
             shots=trace.shots or 1,
             wavelength_nm=trace.wavelength_nm,
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from kalidar.errors import InputError
 from kalidar.model.arrays import Floats
+from kalidar.model.calibration import Item, Origin
 from kalidar.model.flags import Flag
 from kalidar.model.setup import Channel, Mode
 from kalidar.model.signal import Signal
@@ -31,14 +32,21 @@ class Glue(Stateful):
 
     carried = ("_log_scale", "_log_variance")
 
-    def __init__(self, gate_time_s: float, dead_time_known: bool) -> None:
-        self._most_counts = (_CORRECTED_HZ if dead_time_known else _LINEAR_HZ) * gate_time_s  # per shot
+    def __init__(self, gate_time_s: float) -> None:
+        self._gate_time_s = gate_time_s
         self._log_scale, self._log_variance = 0.0, math.inf
 
-    def join(self, analog: Signal, counted: Signal, in_counts: bool) -> Signal:
+    @property
+    def scale(self) -> Item | None:
+        if self._log_variance > _WORST_ERROR**2:
+            return None
+        scale = math.exp(self._log_scale)
+        return Item(scale, scale * math.sqrt(self._log_variance), Origin.ESTIMATED)
+
+    def join(self, analog: Signal, counted: Signal, in_counts: bool, dead_time: Item) -> Signal:
         """In the unit of the one or the other. Until the scale is known, that one is passed on as it is."""
         own = counted if in_counts else analog
-        headroom = self._most_counts - counted.background
+        headroom = (_CORRECTED_HZ if dead_time.value else _LINEAR_HZ) * self._gate_time_s - counted.background
         if headroom <= 0:
             return (
                 own
@@ -91,12 +99,21 @@ class Glue(Stateful):
         power = mix(analog.power, counted.power, 1)
         scaled_part = np.nan_to_num(power) * (share if in_counts else 1 - share)
         far, unit = (counted, from_counts) if headroom > 0 else (analog, from_analog)
+        # The scale carries the counter's error at the middle of the band into all the analog gates.
+        faint = (counted.power < 0.5 * headroom) & (share < 1)
+        shifts = {
+            cause: np.fmin(shift, np.fmax.reduce(shift[faint], initial=0.0))
+            for cause, shift in counted.relative_shifts.items()
+        }
+        baseline = analog.baseline_shift
         return replace(
             counted if in_counts else analog,
             power=power,
             noise_floor=mix(analog.noise_floor, counted.noise_floor, 2) + self._log_variance * scaled_part**2,
             noise_gain=mix(analog.noise_gain, counted.noise_gain, 1),
             flags=analog.flags * (share > 0) | counted.flags * (share < 1),
+            relative_shifts=shifts,
+            baseline_shift=None if baseline is None else baseline * share * from_analog,
             noise_correlation=far.noise_correlation,
             noise_persistence=far.noise_persistence,
             background=far.background * unit,

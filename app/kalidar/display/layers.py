@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from kalidar.display.track import SIGNAL, Track, TrackId
 from kalidar.model.plan import Plan
 from kalidar.model.polarisation import polarisation_of
-from kalidar.model.quantities import MEASURED
+from kalidar.model.quantities import CODED, MEASURED
 from kalidar.model.setup import Channel, Mode
 
 Tracks = Mapping[TrackId, Track]
@@ -50,7 +50,9 @@ def all_layers(tracks: Tracks) -> list[Layer]:
     return [
         layer
         for key in sorted(tracks, key=lambda key: not key.is_product)
-        for layer in sorted((Layer(key, name) for name in tracks[key].variables), key=order)
+        for layer in sorted(
+            (Layer(key, name) for name in tracks[key].variables if name not in CODED), key=order
+        )
     ]
 
 
@@ -71,7 +73,9 @@ def companion(layer: Layer, tracks: Tracks) -> Layer | None:
         return Layer(product.id, product.main_variable) if product and product.main_variable else None
     track = tracks[layer.track]
     wanted = (layer.error.variable, layer.measured.variable, *track.variables)
-    other = next((name for name in wanted if name != layer.variable and name in track.variables), None)
+    other = next(
+        (name for name in wanted if name not in (layer.variable, *CODED) and name in track.variables), None
+    )
     return Layer(layer.track, other) if other else None
 
 

@@ -1,13 +1,14 @@
 """Single profiles and time series, as lines with an error band, in the units in which they are plotted."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from kalidar.display.frame import Frame
 from kalidar.display.track import FLAGS, Track
-from kalidar.model.arrays import FlagBits, Floats
+from kalidar.model.arrays import FlagBits, Floats, Numbers
 
 _MOST_POINTS = 1000
 
@@ -18,6 +19,14 @@ class Line:
     value: Floats  # NaN breaks the line
     error: Floats | None = None
     flags: FlagBits | None = None
+    causes: Numbers | None = None  # the largest cause of each point's error
+    implausible: Numbers | None = None
+
+
+def total_error(variables: Mapping[str, Floats], name: str) -> Floats | None:
+    """Random and systematic together. None where there is no error at all."""
+    error, systematic = variables.get(f"{name}_error"), variables.get(f"{name}_systematic")
+    return error if error is None or systematic is None else np.hypot(error, np.nan_to_num(systematic))
 
 
 def position_of(track: Track, time_s: float | None) -> int | None:
@@ -42,10 +51,20 @@ def profile_line(
     flags = track.read(FLAGS, row, gates)[0]
     value = np.where(flags & np.uint16(hidden_flags), np.nan, track.read(variable, row, gates)[0] * scale)
     kept = slice(None, None, max(math.ceil(len(value) / _MOST_POINTS), 1))
-    error = None
-    if f"{variable}_error" in track.variables:
-        error = track.read(f"{variable}_error", row, gates)[0, kept] * scale
-    return Line(track.range_m[gates][kept], value[kept], error, flags[kept])
+    wanted = (f"{variable}_error", f"{variable}_systematic", "error_cause", "implausible")
+    found = {name: track.read(name, row, gates)[0, kept] for name in wanted if name in track.variables}
+    error = total_error(found, variable)
+    causes, implausible = (
+        np.nan_to_num(found[name]).astype(int) if name in found else None for name in wanted[2:]
+    )
+    return Line(
+        track.range_m[gates][kept],
+        value[kept],
+        None if error is None else error * scale,
+        flags[kept],
+        causes,
+        implausible,
+    )
 
 
 def time_line(frame: Frame, values: Floats, errors: Floats | None = None, scale: float = 1.0) -> Line:

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from kalidar.atmosphere.weather import atmosphere_name
 from kalidar.errors import InputError
 from kalidar.model.arrays import Floats, Numbers
 from kalidar.model.flags import Flag, TimeFlag, TraceFlag
-from kalidar.model.quantities import MEASURED, describe
+from kalidar.model.quantities import CODED, MEASURED, describe
 from kalidar.model.setup import Channel, Mode, Site
 from kalidar.storage.layout import flag_attributes
 from kalidar.storage.session import Session, StoredProduct
@@ -91,6 +92,8 @@ def contents_of(session: Session, name: str) -> Contents:
 def cf_attributes(variable: str, among: Container[str]) -> dict[str, Any]:
     """Of one among a product's variables."""
     quantity = describe(variable, among)
+    if variable in CODED:
+        return {"long_name": quantity.label, **flag_attributes(CODED[variable])}
     attributes = {"long_name": quantity.label, "units": quantity.unit}
     if variable in _STANDARD_NAMES:
         attributes["standard_name"] = _STANDARD_NAMES[variable]
@@ -109,6 +112,7 @@ def _of_product(session: Session, product: StoredProduct) -> Contents:
         "method": product.method,
         "settings": product.settings,
         "channels": ",".join(product.channels),
+        "atmosphere": atmosphere_name(session.stages[-1].plan, session.setup.site) if session.stages else "",
         "processing": "smoothed" if product.smoothed else "live",
     }
     channel = next(

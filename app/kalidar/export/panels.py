@@ -11,7 +11,7 @@ from matplotlib.colors import LogNorm, Normalize
 from kalidar.display.colours import robust_scale
 from kalidar.display.frame import Frame, View
 from kalidar.display.layers import Layer, Tracks
-from kalidar.display.lines import profile_line, time_line, value_limits
+from kalidar.display.lines import profile_line, time_line, total_error, value_limits
 from kalidar.display.wording import labelled
 from kalidar.model.arrays import Floats
 from kalidar.model.setup import Site
@@ -66,7 +66,9 @@ def draw_features(axes: Axes, frame: Frame, site: Site, is_utc: bool) -> None:
         return heights_m if heights_m is not None and np.isfinite(heights_m).any() else None
 
     if (heights_m := found("boundary_layer_height")) is not None:
-        line = time_line(frame, heights_m, found("boundary_layer_height_error"), to_range_km)
+        line = time_line(
+            frame, heights_m, total_error(frame.per_profile, "boundary_layer_height"), to_range_km
+        )
         x = line.position * per_second
         if line.error is not None:
             axes.fill_between(

@@ -22,7 +22,7 @@ from kalidar.storage.safe_files import replacing
 
 _WIDTH_IN, _PANEL_HEIGHT_IN, _DOTS_PER_INCH = 12.0, 2.7, 130
 _TROPOSPHERE_TOP_M = 16_000.0  # recorders run on far beyond any return, to measure the background
-_HIDDEN = Flag.ABOVE_OPAQUE_CLOUD | Flag.PRIOR_ONLY
+_HIDDEN = Flag.ABOVE_OPAQUE_CLOUD | Flag.PRIOR_ONLY | Flag.IMPLAUSIBLE
 
 
 def save_quicklook(
@@ -131,7 +131,7 @@ def _add_heading(figure: Figure, setup: Setup, site: Site, track: Track, span_s:
 def _add_footnote(figure: Figure, site: Site, track: Track) -> None:
     notes = [f"Kalidar {__version__}"]
     if len(track.timeline) > 1:
-        hidden = ", above opaque cloud, or prior only" if track.id.is_product else ""
+        hidden = ", above opaque cloud, implausible, or prior only" if track.id.is_product else ""
         notes.append(f"grey: no value{hidden}")
     if site.zenith_deg >= 0.5:
         notes.append(f"beam {site.zenith_deg:.0f}° from the zenith")

@@ -27,10 +27,12 @@ _WANDER_M2_PER_S = 15.0
 _GATE_SIGMAS, _GATE_M = 3.0, 100.0
 _PATIENCE_S = 900.0  # for so long a track outlives its step, or stands against a better one
 _VAGUENESS_M = 15.0  # a top is no sharper than this, however clean the signal
+_RIVAL_REACH_M = 600.0  # a step farther off than this is seldom taken for the top
+_LIT_SHARE = 0.8  # of the cells below a step stand above the noise, if it is one of the air
 
 
 class BoundaryLayer(Stateful):
-    carried = ("_mean", "_time_s", "_height_m", "_variance", "_born_s", "_seen_s", "_doubt_s")
+    carried = ("_mean", "_time_s", "_height_m", "_variance", "_born_s", "_seen_s", "_doubt_s", "_vague_m2")
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
@@ -42,9 +44,10 @@ class BoundaryLayer(Stateful):
         self._mean = np.zeros((4, self._count))
         self._time_s = self._born_s = self._seen_s = -math.inf
         self._height_m, self._variance, self._doubt_s = math.nan, math.nan, 0.0
+        self._vague_m2 = 0.0
 
-    def track(self, signal: Signal, cells: Cells, clear_cells: int) -> tuple[float, float]:
-        """Height and its error; NaN without a track. Only the first `clear_cells` are below all cloud."""
+    def track(self, signal: Signal, cells: Cells, clear_cells: int) -> tuple[float, float, float]:
+        """Height and its random and systematic error, or NaN. The first `clear_cells` are below all cloud."""
         step_s, self._time_s = signal.time_s - self._time_s, signal.time_s
         self._variance += _WANDER_M2_PER_S * step_s
         if signal.time_s - self._seen_s > _PATIENCE_S:
@@ -64,17 +67,18 @@ class BoundaryLayer(Stateful):
             self._follow(steps.tolist(), step_s, 2 * profiles - 1)
         return self._answer((profiles - 1) * step_s if profiles > 1 else 0.0)
 
-    def _answer(self, lag_s: float) -> tuple[float, float]:
+    def _answer(self, lag_s: float) -> tuple[float, float, float]:
         if math.isnan(self._height_m):
-            return math.nan, math.nan
-        return self._height_m, math.sqrt(self._variance + _WANDER_M2_PER_S * lag_s + _VAGUENESS_M**2)
+            return math.nan, math.nan, math.nan
+        variance = self._variance + _WANDER_M2_PER_S * lag_s + _VAGUENESS_M**2
+        return self._height_m, math.sqrt(variance), math.sqrt(self._vague_m2)
 
     def _follow(self, steps: list[list[float]], step_s: float, sharing: float) -> None:
         """`sharing` profiles in a row see the same noise, so together they count as one measurement."""
         cell_m = self._grid.width_m * self._grid.upward
         offers = [
             (self._grid.height_at(position), (error**2 + 1 / 12) * cell_m**2, strength)
-            for position, error, strength in steps
+            for position, error, strength, _ in steps
         ]
         strongest = max(offer[2] for offer in offers)
         lowest = next(offer for offer in offers if offer[2] >= _RIVAL * strongest)
@@ -92,6 +96,19 @@ class BoundaryLayer(Stateful):
             self._height_m += gain * (match[0] - self._height_m)
             self._variance *= 1 - gain
             self._seen_s = self._time_s
+        self._vague_m2 += (0.25 if self._vague_m2 else 1.0) * (
+            self._vagueness_m2(offers, steps) - self._vague_m2
+        )
+
+    def _vagueness_m2(self, offers: list[tuple[float, float, float]], steps: list[list[float]]) -> float:
+        """Half the transition's depth (Brooks, 2003), and the distance to other likely tops."""
+        cell_m, total, weights = self._grid.width_m * self._grid.upward, 0.0, 1e-30
+        for (height_m, _, strength), (*_, width) in zip(offers, steps, strict=True):
+            distance_m = height_m - self._height_m
+            weight = strength * math.exp(-abs(distance_m) / _RIVAL_REACH_M)
+            depth_m2 = max(width**2 - 0.75 * self._half**2, 1.0) * cell_m**2  # less the wavelet's own
+            total, weights = total + weight * (distance_m**2 + depth_m2 / 4), weights + weight
+        return total / weights
 
     def _age_s(self) -> float:
         """A young track has earned little patience."""
@@ -143,7 +160,7 @@ def _average(
 
 @compiled
 def _find_steps(value: Floats, variance: Floats, first: int, stop: int, half: int, widened: float) -> Floats:
-    """Rows of position in cells, its error, and relative strength, from the lowest step up."""
+    """Rows of position in cells, its error, relative strength and width, from the lowest step up."""
     drop, total, noise = np.zeros(stop), np.zeros(stop), np.zeros(stop)
     start, end = first + 2, stop - half + 1
     for edge in range(start, end):
@@ -153,7 +170,7 @@ def _find_steps(value: Floats, variance: Floats, first: int, stop: int, half: in
             drop[edge] += (value[below] - value[above]) / reach
             total[edge] += (value[below] + max(value[above], 0.0)) / reach
             noise[edge] += widened * (variance[below] + variance[above]) / reach**2
-    steps, found = np.empty((stop, 3)), 0
+    steps, found = np.empty((stop, 4)), 0
     for edge in range(start + 1, end - 1):
         sigma = math.sqrt(noise[edge])
         is_peak = drop[edge] > _SIGNIFICANT * sigma and total[edge] > 0
@@ -171,6 +188,11 @@ def _find_steps(value: Floats, variance: Floats, first: int, stop: int, half: in
         step = drop[edge] - slope
         if not (is_peak and step > max(2 * sigma, _LEAST_STEP * total[edge])):
             continue
+        lit = 0
+        for cell in range(first, edge):
+            lit += value[cell] > math.sqrt(variance[cell])
+        if lit < _LIT_SHARE * (edge - first):
+            continue
         weight = moment = width = 0.0
         for direction in (-1, 1):
             other = edge if direction > 0 else edge - 1
@@ -182,5 +204,6 @@ def _find_steps(value: Floats, variance: Floats, first: int, stop: int, half: in
         steps[found, 0] = moment / weight - 0.5
         steps[found, 1] = width * sigma / step
         steps[found, 2] = step / total[edge]
+        steps[found, 3] = width
         found += 1
     return steps[:found]

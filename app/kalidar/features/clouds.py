@@ -40,7 +40,7 @@ class CloudSearch:
         self._fog_cells = grid.cells_in(_FOG_PEAK_M), grid.cells_in(_FOG_DEPTH_M), grid.cells_in(_FOG_LEAST_M)
 
     def find(self, cells: Cells, correlation: float, constant: float) -> Clouds:
-        """`constant` is an upper limit on the system constant, or infinity."""
+        """`constant` is a calibrated channel's system constant; else an upper limit on it, or infinity."""
         grid = self._grid
         inside = np.zeros(grid.count, bool)
         if grid.count - cells.first < 4 * _AIR_CELLS:
@@ -48,7 +48,7 @@ class CloudSearch:
         sums = _running_sums(cells.value, cells.floor, cells.gain, cells.shared)
         long_sums = widening(correlation, _AIR_CELLS * grid.size)
         base = _mark_fog(cells.value, sums, cells.first, *self._fog_cells, long_sums, inside)
-        level = np.ones(grid.count)
+        level = np.full(grid.count, constant)
         if not self._calibrated:
             _bound_level(sums, grid.molecular, cells.first, long_sums, level)
             level[np.isfinite(level) & (level > constant)] = constant

@@ -3,19 +3,20 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from kalidar.atmosphere.beam import Beam
 from kalidar.features.boundary_layer import BoundaryLayer
-from kalidar.features.cells import Grid
+from kalidar.features.cells import Cells, Grid
 from kalidar.features.clouds import Clouds, CloudSearch
-from kalidar.features.column import Column
+from kalidar.features.low_snr import LowSnrMask
 from kalidar.model.arrays import FlagBits
 from kalidar.model.estimate import Estimate, EstimateStage
-from kalidar.model.flags import Flag
+from kalidar.model.flags import Flag, Implausible
 from kalidar.model.setup import Mode
 from kalidar.model.signal import Signal
 
-_OPTICAL_DEPTH = [f"aerosol_optical_depth{part}" for part in ("", "_error", "_systematic")]
-_NO_OPTICAL_DEPTH = dict.fromkeys([*_OPTICAL_DEPTH, "optical_depth_top"], math.nan)
+_NEAR_M, _LIT_SIGMAS, _LIT_SHARE = 1500.0, 3.0, 0.08
 
 
 class FeatureFinder(EstimateStage):
@@ -25,28 +26,45 @@ class FeatureFinder(EstimateStage):
 
     def __init__(self, beam: Beam) -> None:
         self._grid = Grid(beam)
-        self._clouds = CloudSearch(self._grid, calibrated=beam.channel.mode is Mode.ATTENUATED_BACKSCATTER)
+        self._calibrated = beam.channel.mode is Mode.ATTENUATED_BACKSCATTER
+        self._clouds = CloudSearch(self._grid, self._calibrated)
         self._boundary_layer = BoundaryLayer(self._grid)
-        self._column = Column(beam)
+        self._low_snr = LowSnrMask(beam)
 
     def apply(self, signals: Sequence[Signal], estimate: Estimate) -> None:
         signal = signals[0]
         cells = self._grid.cells_of(signal)
-        clouds = self._clouds.find(cells, signal.noise_correlation, _largest_constant(estimate))
+        clouds = self._clouds.find(cells, signal.noise_correlation, self._constant(estimate))
         clear_cells = self._grid.count
         estimate.flags = estimate.flags.copy()  # the method may go on using its own
         if not math.isnan(clouds.base_m):
             clear_cells = int(clouds.inside.argmax())
             self._flag_clouds(estimate.flags, clouds)
-        height_m, error_m = self._boundary_layer.track(signal, cells, clear_cells)
-        self._column.flag_low_snr(estimate)
+        lit = clear_cells < self._grid.count or self._holds_a_return(cells)
+        height_m, error_m, systematic_m = self._boundary_layer.track(signal, cells, clear_cells * lit)
+        if not lit:
+            height_m = error_m = systematic_m = math.nan
+            estimate.doubt(Implausible.NO_RETURN)
+        self._low_snr.flag(estimate)
+        cell_m = self._grid.width_m * abs(self._grid.upward)
         estimate.per_profile = {
             **estimate.per_profile,
             "cloud_base": clouds.base_m,
+            "cloud_base_error": 0 * clouds.base_m + cell_m / math.sqrt(12),
+            # Where a cloud begins gradually, its base is a matter of definition.
+            "cloud_base_systematic": math.hypot(
+                clouds.base_m - self._grid.height_at(clear_cells), cell_m / 2
+            ),
             "boundary_layer_height": height_m,
             "boundary_layer_height_error": error_m,
-            **(self._column.optical_depth(estimate) or _NO_OPTICAL_DEPTH),
+            "boundary_layer_height_systematic": systematic_m,
         }
+
+    def _holds_a_return(self, cells: Cells) -> bool:
+        """Even the weakest lidar stands far above its noise in the near range."""
+        near = slice(cells.first, cells.first + self._grid.cells_in(_NEAR_M))
+        power = cells.value[near] / np.sqrt(cells.floor[near])
+        return not np.sum(power > _LIT_SIGMAS) < _LIT_SHARE * len(power)
 
     def _flag_clouds(self, flags: FlagBits, clouds: Clouds) -> None:
         size = self._grid.size
@@ -55,9 +73,10 @@ class FeatureFinder(EstimateStage):
         if clouds.dark_from < self._grid.count:
             flags[clouds.dark_from * size :] |= Flag.ABOVE_OPAQUE_CLOUD.bit
 
-
-def _largest_constant(estimate: Estimate) -> float:
-    """In heavy haze the signal alone overstates the system constant, which would hide small clouds."""
-    known = estimate.per_profile
-    largest = known.get("calibration", math.nan) + 3 * known.get("calibration_error", math.nan)
-    return largest if largest > 0 else math.inf
+    def _constant(self, estimate: Estimate) -> float:
+        """In heavy haze the signal alone overstates the system constant, which would hide small clouds."""
+        known = estimate.per_profile
+        if self._calibrated:
+            return known.get("calibration") or 1.0
+        largest = known.get("calibration", math.nan) + 3 * known.get("calibration_error", math.nan)
+        return largest if largest > 0 else math.inf

@@ -16,6 +16,7 @@ from kalidar.gui.replay.recent import RecentMenu
 from kalidar.gui.replay.recording import Recording
 from kalidar.gui.theme import DARK, LIGHT, apply_theme
 from kalidar.gui.tools.menu import fill_tools_menu
+from kalidar.gui.tools.span_analysis import SpanAnalysis
 from kalidar.gui.widgets.actions import action, switch
 from kalidar.gui.widgets.dialogs import choose_file, choose_files, choose_folder, show_dialog
 from kalidar.gui.window_parts import WindowParts
@@ -34,7 +35,10 @@ class Menus:
         self._fill_station(bar.addMenu("&Station"))
         bar.addMenu(window.pages.menu)
         self._fill_view(bar.addMenu("&View"))
-        fill_tools_menu(bar.addMenu("&Tools"), window)
+        self.analysis, tools = SpanAnalysis(window), bar.addMenu("&Tools")
+        tools.addActions([self.analysis.mean_menu.menuAction(), self.analysis.calibration])
+        tools.addSeparator()
+        fill_tools_menu(tools, window)
         self._fill_help(bar.addMenu("&Help"))
 
     def follow(
@@ -45,6 +49,7 @@ class Menus:
         self.save.setEnabled(recording is not None and is_replay and recording.is_in_scratch)
         self._export.setEnabled(has_picture)
         self._hand_over.setEnabled(has_picture)
+        self.analysis.set_enabled(has_picture)
         self.mark_bad.setEnabled(has_picture)
         self.read_options.setEnabled(self._window.opener.has_paths)
         self.close_recording.setEnabled(recording is not None)

@@ -1,4 +1,4 @@
-"""What is known about a channel's detector and optics. The defaults describe an ideal one."""
+"""What the operator says about a channel's detector and optics. What is left at its default is estimated."""
 
 from kalidar.model.settings import Curve, Settings, setting
 
@@ -11,3 +11,16 @@ class Corrections(Settings):
     afterpulse: Curve | None = setting(None, "Afterpulse signal per shot", advanced=True)
     overlap: Curve | None = setting(None, "Overlap of beam and field of view, 0 to 1", advanced=True)
     glue: str | None = setting(None, "The same light's channel in the other detector mode", advanced=True)
+    system_constant: float | None = setting(
+        None, "Serves in place of the maker's, and until the data give a better one", gt=0, advanced=True
+    )
+    dead_time_uncertainty: float | None = setting(
+        None, "If not given, a tenth of the dead time", unit="s", ge=0, le=1e-6, advanced=True
+    )
+    overlap_uncertainty: Curve | None = setting(
+        None, "If not given, a tenth of what the overlap lacks", advanced=True
+    )
+    system_constant_uncertainty: float = setting(0.05, "Relative", ge=0, le=1, advanced=True)
+    self_calibrate: bool = setting(
+        True, "Estimate dead time, lag, gluing and baseline where they are not given", advanced=True
+    )

@@ -29,3 +29,6 @@ class BadPeriod:
     start_s: float
     end_s: float
     reason: str = ""
+
+    def holds(self, time_s: float) -> bool:
+        return self.start_s <= time_s <= self.end_s

@@ -37,6 +37,46 @@ class Flag(_Bits):
     PRIOR_ONLY = 1 << 12  # the data added next to nothing to the prior
     UNLOCKED = 1 << 13  # the laser was off its target wavelength
     INSTRUMENT_ALARM = 1 << 14
+    IMPLAUSIBLE = 1 << 15  # the variable `implausible` gives the reason
+
+
+class Implausible(_Bits):
+    """Why a result cannot be right."""
+
+    NEGATIVE_BY_OVERLAP = 1 << 0
+    NEGATIVE_BY_DEAD_TIME = 1 << 1
+    NEGATIVE_BY_BASELINE = 1 << 2
+    NEGATIVE_BY_CALIBRATION = 1 << 3
+    RUNAWAY = 1 << 4
+    BEYOND_CLOUD = 1 << 5
+    UNLIKE_FERNALD = 1 << 6
+    MOLECULES_MATTER = 1 << 7
+    OPTICAL_DEPTH_JUMP = 1 << 8
+    NO_RETURN = 1 << 9
+
+    @property
+    def explanation(self) -> str:
+        return _EXPLANATIONS[self]
+
+    @classmethod
+    def explain(cls, mask: int) -> list[str]:
+        return [member.explanation for member in cls if int(mask) & member]
+
+
+_EXPLANATIONS = {
+    Implausible.NEGATIVE_BY_OVERLAP: "backscatter is negative near the lidar: check overlap and alignment",
+    Implausible.NEGATIVE_BY_DEAD_TIME: "backscatter is negative at high count rates: check the dead time",
+    Implausible.NEGATIVE_BY_BASELINE: "backscatter is negative in faint gates: record a dark profile",
+    Implausible.NEGATIVE_BY_CALIBRATION: (
+        "backscatter is negative: the reference holds particles, or the constant or lidar ratio is wrong"
+    ),
+    Implausible.RUNAWAY: "the solution runs away: the lidar ratio is too high or the constant too low",
+    Implausible.BEYOND_CLOUD: "the air beyond a cloud hangs on the cloud's unknown lidar ratio",
+    Implausible.UNLIKE_FERNALD: "the result contradicts Fernald's solution for the same signal",
+    Implausible.MOLECULES_MATTER: "the air is too clear for a method that ignores molecules",
+    Implausible.OPTICAL_DEPTH_JUMP: "the optical depth jumped and is left out: cloud edge, rain or fog",
+    Implausible.NO_RETURN: "the signal holds no return from the air: the laser is off or the lidar covered",
+}
 
 
 class TraceFlag(_Bits):

@@ -9,7 +9,7 @@ import pydantic
 from kalidar.errors import InputError
 from kalidar.model.corrections import Corrections
 from kalidar.model.settings import Settings, setting
-from kalidar.model.setup import Site
+from kalidar.model.setup import Site, Weather
 from kalidar.model.sounding import Sounding
 from kalidar.model.state import State
 
@@ -21,13 +21,22 @@ class Geometry(Settings):
 
     zenith: float | None = setting(None, "Angle of the beam from the vertical", unit="°", ge=0, le=180)
     altitude: float | None = setting(None, "Height of the lidar above sea level", unit="m", ge=-500, le=3e4)
+    latitude: float | None = setting(None, "North is positive", unit="°", ge=-90, le=90, advanced=True)
+    month: int | None = setting(None, "With the latitude, it picks the climate", ge=1, le=12, advanced=True)
+    surface_pressure: float | None = setting(None, "At the lidar", unit="Pa", ge=3e4, le=1.1e5, advanced=True)
+    surface_temperature: float | None = setting(None, "At the lidar", unit="K", ge=180, le=335, advanced=True)
 
     def applied_to(self, site: Site) -> Site:
         return replace(
             site,
             zenith_deg=site.zenith_deg if self.zenith is None else self.zenith,
             altitude_m=site.altitude_m if self.altitude is None else self.altitude,
+            latitude_deg=site.latitude_deg if self.latitude is None else self.latitude,
         )
+
+    @property
+    def weather(self) -> Weather:
+        return Weather(self.month, self.surface_pressure, self.surface_temperature)
 
 
 class Job(pydantic.BaseModel):

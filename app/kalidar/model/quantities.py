@@ -2,6 +2,10 @@
 
 from collections.abc import Container
 from dataclasses import dataclass, replace
+from enum import IntEnum
+
+from kalidar.model.budget import Cause
+from kalidar.model.flags import Implausible
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ MEASURED = {
     "particle_depolarisation": Quantity("Particle depolarisation ratio", "1"),
 }
 _DIAGNOSTIC = {
+    "error_cause": Quantity("Largest cause of error", "1"),
+    "implausible": Quantity("Why the result is implausible", "1"),
     "innovation": Quantity("Normalised innovation", "1", "σ"),
     "snr_q": Quantity("Signal-to-noise parameter Q", "1"),
     "variance_ratio": Quantity("Variance ratio K11", "1"),
@@ -35,9 +41,16 @@ _DIAGNOSTIC = {
     "correlation_time": Quantity("Correlation time", "s", "s"),
 }
 _PER_PROFILE = {
+    "implausible_profile": Quantity("Why any part of the profile is implausible", "1"),
     "calibration": Quantity("System constant", "1"),
+    "calibration_range": Quantity("Range at which the system constant was found", "m", "km", 1e-3),
     "reference_bottom": Quantity("Bottom of the reference window", "m", "km", 1e-3),
     "reference_top": Quantity("Top of the reference window", "m", "km", 1e-3),
+    "period_length": Quantity("Length of the period", "s", "s"),
+    "profiles_averaged": Quantity("Profiles in the mean", "1"),
+    "profiles_cloudy": Quantity("Profiles left out for cloud", "1"),
+    "profiles_bad": Quantity("Profiles left out as marked bad", "1"),
+    "profiles_empty": Quantity("Profiles without usable data", "1"),
     "cloud_base": Quantity("Cloud base", "m", "km", 1e-3),
     "boundary_layer_height": Quantity("Boundary-layer height", "m", "km", 1e-3),
     "aerosol_optical_depth": Quantity("Aerosol optical depth", "1"),
@@ -47,6 +60,12 @@ _PER_PROFILE = {
     "energy_ratio": Quantity("On-line to off-line energy ratio", "1"),
 }
 _ALL = MEASURED | _DIAGNOSTIC | _PER_PROFILE
+# Variables that hold a code or a bit mask, and what those mean.
+CODED: dict[str, type[IntEnum]] = {
+    "error_cause": Cause,
+    "implausible": Implausible,
+    "implausible_profile": Implausible,
+}
 _SUFFIXES = {"_error": "error (1σ)", "_systematic": "systematic error"}
 GRAMS_PER_KILOGRAM = 622.0  # of water vapour in dry air, at 1 mol/mol
 _OF_WATER = {"mixing_ratio": Quantity("Water-vapour mixing ratio", "mol mol-1", "g/kg", GRAMS_PER_KILOGRAM)}

@@ -52,6 +52,11 @@ class Channel:
         """Files may give 0 or nonsense."""
         return 230 <= self.wavelength_nm <= 11000
 
+    @property
+    def is_ceilometer(self) -> bool:
+        """An infrared profile that its instrument has corrected for range and overlap."""
+        return self.mode.is_range_corrected and self.wavelength_nm > 800
+
     def matches(self, other: "Channel") -> bool:
         """Whether rows of both can stand in one array."""
         return (
@@ -67,6 +72,15 @@ class Site:
     zenith_deg: float = 0.0  # 0 points straight up
     latitude_deg: float | None = None
     longitude_deg: float | None = None
+
+
+@dataclass(frozen=True)
+class Weather:
+    """What picks the air of a run that has no sounding."""
+
+    month: int | None = None
+    surface_pressure_pa: float | None = None
+    surface_temperature_k: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

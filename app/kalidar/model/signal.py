@@ -1,11 +1,14 @@
 """A trace after correction: the only thing a retrieval sees."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from kalidar.model.arrays import FlagBits, Floats, Numbers
+from kalidar.model.budget import Cause
+from kalidar.model.calibration import ChannelCalibration
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -29,6 +32,11 @@ class Signal:
     wavelength_nm: float = math.nan  # measured, in vacuum
     noise_persistence: float = 0.0  # correlation with the profile before: some ceilometers send running means
     pulse_energy: float = 1.0  # relative; all but `counts` has been divided by it
+    # What a 1 sigma error of a correction does to `power`. Profiles share these, so no mean removes them.
+    relative_shifts: Mapping[Cause, Floats] = field(default_factory=dict)  # as a share of the power
+    baseline_shift: Floats | None = None  # in its unit
+    calibration: ChannelCalibration = field(default_factory=ChannelCalibration)
+    clear_air_m: tuple[float, float] | None = None  # where another channel, or more profiles, show it
 
     def variance(self, expected_power: Floats) -> Floats:
         """Noise variance of the first gates, given their expected power.

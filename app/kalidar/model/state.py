@@ -15,6 +15,7 @@ class Stateful:
 
     Each is an array, a number, None or another Stateful. A new object built with the same arguments and
     then restored goes on exactly as the first would have. That is how a file that began in mid-run replays.
+    What a snapshot lacks stays as it was built, so an attribute that may become None must start as None.
 
     Sessions hold each attribute under its name. One that is renamed keeps that key through `stored_as`,
     for example `stored_as = (("_cadence", "_pace"),)`, so that older sessions still replay.
@@ -40,8 +41,6 @@ class Stateful:
                 current.restore(state_under(key, state))
             elif key in state:
                 setattr(self, name, state[key].item() if state[key].ndim == 0 else state[key].copy())
-            else:
-                setattr(self, name, None)
 
     def _stored_keys(self) -> dict[str, str]:
         renamed = dict(pair for cls in type(self).__mro__[::-1] for pair in vars(cls).get("stored_as", ()))

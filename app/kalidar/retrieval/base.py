@@ -27,6 +27,16 @@ class Retrieval(Stateful, ABC, Generic[SettingsT]):
         self.settings = settings
         self.beam = beams[0]
 
+    @property
+    def has_molecules(self) -> bool:
+        """False for a method that counts the air's own scattering with the particles'."""
+        return True
+
+    @property
+    def should_match_fernald(self) -> bool:
+        """Whether an elastic method takes another way to the answer that Fernald's assumptions fix."""
+        return False
+
     @abstractmethod
     def step(self, *signals: Signal) -> Estimate:
         """Answer from this profile and earlier ones alone.

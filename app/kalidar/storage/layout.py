@@ -34,7 +34,9 @@ DURATION, DISPLACED_DURATION = "duration", "duration_of_profile"
 
 def flag_attributes(flags: type[IntEnum]) -> dict[str, Any]:
     return {
-        "flag_masks": np.array([member.value for member in flags], np.uint16),
+        "flag_values" if 0 in list(flags) else "flag_masks": np.array(
+            [member.value for member in flags], np.uint16
+        ),
         "flag_meanings": " ".join(member.name.lower() for member in flags),
     }
 

@@ -3,6 +3,7 @@
 import json
 import math
 from collections import defaultdict
+from typing import Any
 
 import h5py
 import numpy as np
@@ -12,7 +13,7 @@ from kalidar.model.arrays import FlagBits, Floats
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
 from kalidar.model.plan import Job
-from kalidar.model.quantities import describe
+from kalidar.model.quantities import CODED, describe
 from kalidar.storage import layout
 from kalidar.storage.chunks import ChunkWriter
 from kalidar.storage.columns import Curtain, Series, describe_dataset, write_scale
@@ -33,13 +34,14 @@ class ProductWriter:
         self._gain: Floats | None = None
         self._answered_profiles = 0
 
-    def describe(self, job: Job) -> None:
+    def describe(self, job: Job, atmosphere: str) -> None:
         """The attributes give the latest settings; /processing holds the earlier ones."""
         self.group.attrs.update(
             method=job.method,
             settings=json.dumps(job.settings),
             channels=",".join(job.channels),
             processing="smoothed" if job.smooth else "live",
+            atmosphere=atmosphere,
             software_version=__version__,
         )
 
@@ -67,7 +69,12 @@ class ProductWriter:
         for name, curtain in self._per_gate.items():
             group.describe(curtain.finish(group.rows, flags.gates), range_m, **_attributes(name))
         for name, series in self._per_profile.items():
-            group.write(name, series.first(group.rows), **_attributes(name))
+            values = series.first(group.rows)
+            group.write(
+                name,
+                np.nan_to_num(values).astype(np.uint16) if name in CODED else values,
+                **_attributes(name),
+            )
         if self._gain is not None:
             self._write_gain(self._gain)
 
@@ -78,7 +85,8 @@ class ProductWriter:
 
     def _curtain(self, name: str, gates: int) -> Curtain:
         if name not in self._per_gate:
-            self._per_gate[name] = Curtain(self._chunks, self.group, name, gates, np.float32, math.nan)
+            dtype, fill = (np.uint16, 0) if name in CODED else (np.float32, math.nan)
+            self._per_gate[name] = Curtain(self._chunks, self.group, name, gates, dtype, fill)
         return self._per_gate[name]
 
     def _write_gain(self, gain: Floats) -> None:
@@ -98,6 +106,8 @@ def _fill_rows(dataset: h5py.Dataset, values: FlagBits) -> None:
         dataset[start : start + step] = np.where(column, column, dataset[start : start + step])
 
 
-def _attributes(variable: str) -> dict[str, str]:
+def _attributes(variable: str) -> dict[str, Any]:
     quantity = describe(variable)
+    if variable in CODED:
+        return {"long_name": quantity.label, **layout.flag_attributes(CODED[variable])}
     return {"long_name": quantity.label, "units": quantity.unit}

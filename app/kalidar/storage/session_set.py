@@ -13,6 +13,7 @@ from kalidar.model.event import BadPeriod, Event
 from kalidar.model.flags import Flag, TimeFlag
 from kalidar.model.plan import Stage
 from kalidar.model.profile import Profile
+from kalidar.model.quantities import CODED
 from kalidar.model.setup import Setup
 from kalidar.model.time_stamps import impossible_times, time_remarks
 from kalidar.storage.session import Session, StoredProduct
@@ -107,6 +108,8 @@ class JoinedProduct:
         values: Numbers = (
             np.full(shape, Flag.NO_ANSWER | Flag.SKIPPED, np.uint16)
             if variable == "flags"
+            else np.zeros(shape, np.uint16)
+            if variable in CODED
             else np.full(shape, np.nan)
         )
         for path, first_row in self._first_rows.items():

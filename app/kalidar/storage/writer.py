@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 from kalidar._version import __version__
+from kalidar.atmosphere.weather import atmosphere_name
 from kalidar.model.estimate import Estimate
 from kalidar.model.event import BadPeriod, Event
 from kalidar.model.plan import Stage
@@ -84,7 +85,7 @@ class SessionWriter:
                 group = self._file.require_group("products").create_group(job.name)
                 range_m = self._setup.channel(job.channels[0]).range_m
                 self._products[job.name] = ProductWriter(self._chunks, group, range_m)
-            self._products[job.name].describe(job)
+            self._products[job.name].describe(job, atmosphere_name(stage.plan, self._setup.site))
 
     def add_estimates(self, row: int, estimates: Mapping[str, Estimate]) -> None:
         """Rows rise for each product. A row that never gets any is stored as skipped."""

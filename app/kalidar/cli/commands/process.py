@@ -9,44 +9,25 @@ from pathlib import Path
 
 import click
 
+from kalidar.cli.processing_options import request_options
 from kalidar.cli.terminal import inputs_argument, overwrite_option, progress_bar, show
 from kalidar.engine.batch.request import Request
 from kalidar.engine.batch.runs import Run, RunReport, perform, split_runs
 from kalidar.engine.live.destination import names_a_folder
 from kalidar.log_file import start_logging
-from kalidar.retrieval.registry import DEFAULT_METHOD, METHODS
+from kalidar.retrieval.registry import METHODS
 
 
 @click.command("process", epilog=f"Methods: {', '.join(METHODS)}.")
 @inputs_argument
 @click.option("-o", "--output", required=True, type=click.Path(path_type=Path), metavar="OUT.h5|FOLDER")
-@click.option(
-    "--method",
-    "methods",
-    multiple=True,
-    metavar="[NAME=]M",
-    help=f"A product to make; repeat it for more. Default: those a session stores, else {DEFAULT_METHOD}.",
-)
-@click.option(
-    "--set",
-    "assignments",
-    multiple=True,
-    metavar="[NAME.]KEY=VALUE",
-    help="A setting in SI units, for all products or for one product or channel.",
-)
-@click.option("--channel", metavar="ID|ON,OFF", help="Default: a sound one is picked and named.")
-@click.option("--sounding", type=click.Path(path_type=Path), help="Replaces the standard atmosphere.")
-@click.option("--smooth", is_flag=True, help="Use later profiles too, which lowers the error.")
+@request_options()
 @click.option("--jobs", type=click.IntRange(min=1), default=1, help="Runs to process at once.")
 @overwrite_option
 def command(
     inputs: tuple[Path, ...],
     output: Path,
-    methods: tuple[str, ...],
-    assignments: tuple[str, ...],
-    channel: str | None,
-    sounding: Path | None,
-    smooth: bool,
+    request: Request,
     jobs: int,
     overwrite: bool,
 ) -> None:
@@ -55,7 +36,6 @@ def command(
     All inputs go into OUT.h5 as one run. A FOLDER gets one session for each input file, or for each
     folder of Licel files. A session with no option given is replayed with its stored settings.
     """
-    request = Request.parse(methods, assignments, channel, sounding, smooth)
     splitting = RunReport()
     runs = split_runs(inputs, output, splitting) if names_a_folder(output) else [Run(inputs, output)]
     work = partial(perform, request=request, retrieve=True, overwrite=overwrite)

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from kalidar.atmosphere.weather import atmosphere_name, with_weather
 from kalidar.correction.channel_choice import choose_elastic
 from kalidar.correction.dark import dark_curve
 from kalidar.engine.batch.inputs import open_source
@@ -13,10 +14,12 @@ from kalidar.engine.processing.pipeline import check_plan
 from kalidar.errors import InputError
 from kalidar.formats.options import ReadOptions
 from kalidar.formats.sounding import read_sounding
+from kalidar.formats.tables.calibration import read_calibration
 from kalidar.formats.tables.curve import read_curve
 from kalidar.model.corrections import Corrections
 from kalidar.model.plan import Geometry, Job, Plan
 from kalidar.model.settings import Settings, unknown_key_message
+from kalidar.model.setup import Weather
 from kalidar.model.source import Source
 from kalidar.retrieval.inputs import Inputs
 from kalidar.retrieval.registry import DEFAULT_METHOD, find_method
@@ -47,6 +50,9 @@ class _Planner:
         self._corrections: dict[str, dict[str, Any]] = {
             name: dict(corrections) for name, corrections in self._stored.corrections.items()
         }
+        if request.calibration:
+            for name, values in read_calibration(request.calibration, source.setup.channels, remarks).items():
+                self._corrections.setdefault(name, {}).update(values)
         self._geometry = dict(self._stored.geometry)
         self._chosen: dict[Inputs, tuple[str, ...]] = {}
         methods = request.methods or [(job.name, job.method) for job in self._stored.jobs]
@@ -59,16 +65,19 @@ class _Planner:
         # The general ones first, so that those for one product or channel win.
         for assignment in sorted(self._request.assignments, key=lambda each: each.target is not None):
             self._assign(assignment)
+        setup, first = self._source.setup, next(iter(self._source))
         plan = Plan(
             jobs=tuple(self._completed(job) for job in self._jobs),
             corrections={name: Corrections.parse(values) for name, values in self._corrections.items()},
-            geometry=Geometry.parse(self._geometry),
+            geometry=with_weather(Geometry.parse(self._geometry), setup, first.time_s, first.housekeeping),
             sounding=self._stored.sounding,
         )
         if path := self._request.sounding:
-            start_s, needed_m = next(iter(self._source)).time_s, needed_heights_m(self._source.setup, plan)
-            sounding = read_sounding(path, self._request.read_options, start_s, self._remarks, needed_m)
+            needed_m = needed_heights_m(setup, plan)
+            sounding = read_sounding(path, self._request.read_options, first.time_s, self._remarks, needed_m)
             plan = plan.model_copy(update={"sounding": sounding})
+        if plan.geometry.weather != Weather() and not plan.sounding:
+            self._remarks.append(f"with no sounding, the air is {atmosphere_name(plan, setup.site)}")
         return plan
 
     def _job(self, name: str, method: str) -> Job:
@@ -103,9 +112,6 @@ class _Planner:
 
     def _clearest(self, inputs: Inputs) -> tuple[str, ...]:
         choice = choose_elastic(self._source.setup, self._source, inputs.roles[0].modes)
-        self._corrections = {
-            name: dict(each) for name, each in choice.corrections.items()
-        } | self._corrections
         self._remarks.append(f"using channel {choice.channel_id}: {choice.reason}")
         return (choice.channel_id,)
 

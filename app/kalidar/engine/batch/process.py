@@ -9,8 +9,10 @@ import numpy as np
 
 from kalidar.engine.processing.chain import Chain
 from kalidar.engine.processing.pipeline import Pipeline
+from kalidar.model.calibration import ChannelCalibration
 from kalidar.model.estimate import Estimate
-from kalidar.model.event import Event, EventKind
+from kalidar.model.event import BadPeriod, Event, EventKind
+from kalidar.model.flags import Implausible
 from kalidar.model.plan import Plan, Stage
 from kalidar.model.profile import Profile
 from kalidar.model.source import Source
@@ -25,19 +27,27 @@ Progress = Callable[[int, int], None]  # steps done, steps in all; it may raise 
 @dataclass
 class Outcome:
     profiles: int
+    unit: str = field(default="profiles", kw_only=True)
+    marked_bad: int = 0
     answered: Counter[str] = field(default_factory=Counter)  # profiles with an answer, by product
     notices: Counter[tuple[str, str]] = field(default_factory=Counter)  # by product and text
+    calibrations: dict[str, ChannelCalibration] = field(default_factory=dict)  # the latest, by channel id
 
     def count(self, estimates: Mapping[str, Estimate]) -> None:
         for name, estimate in estimates.items():
             self.answered[name] += estimate.has_answer
+            self.calibrations |= estimate.calibrations
             if estimate.notice:
                 self.notices[name, estimate.notice] += 1
+            if estimate.implausible:
+                self.notices.update((name, text) for text in Implausible.explain(estimate.implausible))
 
     @property
     def remarks(self) -> list[str]:
-        return [
-            f"{name}: {notice} ({count} of {self.profiles} profiles)"
+        found = [f"{name}: {text}" for name, each in self.calibrations.items() if (text := each.estimates)]
+        found += [f"profiles left out because they are marked bad: {self.marked_bad}"] * bool(self.marked_bad)
+        return found + [
+            f"{name}: {notice} ({count} of {self.profiles} {self.unit})"
             for (name, notice), count in self.notices.items()
         ]
 
@@ -54,11 +64,12 @@ def process(
     """Write the raw profiles and the plan's products. Nothing is left behind if it fails or is cancelled.
 
     With no plan, a session is replayed just as it was made: the same starting state, the same changes of
-    settings at the same profiles, and the same profiles skipped. `remarks` go into the output's log.
+    settings at the same profiles, and the same profiles skipped, but for periods marked bad.
+    `remarks` go into the output's log.
     """
     check_output(output, overwrite=overwrite, inputs=getattr(source, "paths", ()))
     stages, skipped = stages_for(source, plan)
-    outcome = Outcome(len(source))
+    outcome = Outcome(len(source), marked_bad=len(_marked_rows(source)) if stages else 0)
     with claiming(output), write_session(output, source.setup) as writer:
         if isinstance(source, SessionSet):
             writer.events += source.events
@@ -75,8 +86,21 @@ def process(
 def stages_for(source: Source, plan: Plan | None) -> tuple[list[Stage], Container[int]]:
     """The stages to go through, and the rows to leave out."""
     if plan is None and isinstance(source, SessionSet):
-        return source.stages, source.skipped_rows
-    return ([Stage(0, plan, {})] if plan and plan.jobs else []), ()
+        return source.stages, source.skipped_rows | _marked_rows(source)
+    return ([Stage(0, plan, {})] if plan and plan.jobs else []), _marked_rows(source)
+
+
+def bad_periods_of(source: Source) -> list[BadPeriod]:
+    return source.bad_periods if isinstance(source, SessionSet) else []
+
+
+def _marked_rows(source: Source) -> set[int]:
+    """Profiles that the operator does not trust must not feed the filters."""
+    if not isinstance(source, SessionSet):
+        return set()
+    times_s = source.times_s
+    inside = [(times_s >= period.start_s) & (times_s <= period.end_s) for period in source.bad_periods]
+    return set(np.flatnonzero(np.any(inside, axis=0)).tolist())
 
 
 def estimate(
@@ -101,8 +125,10 @@ def estimate(
             yield row, pipeline.step(profile)
         report(row + 1, total)
     for passes, job in enumerate(smoothed, start=1):
-        estimates = Chain(source.setup, last_plan, job).smooth(source)
-        for row in range(len(source)):
+        marked = _marked_rows(source)
+        trusted = (profile for row, profile in enumerate(source) if row not in marked)
+        estimates = Chain(source.setup, last_plan, job).smooth(trusted)
+        for row in (row for row in range(len(source)) if row not in marked):
             with np.errstate(all="ignore"):
                 smooth = next(estimates)
             yield row, {job.name: smooth}

@@ -31,9 +31,10 @@ class Assignment:
 class Request:
     methods: tuple[tuple[str, str], ...] = ()  # product name, method
     assignments: tuple[Assignment, ...] = ()
-    channels: tuple[str, ...] = ()  # one, or on-line and off-line
+    channels: tuple[str, ...] = ()  # one for each role among a method's inputs
     sounding: Path | None = None
     smooth: bool = False
+    calibration: Path | None = None
 
     @classmethod
     def parse(
@@ -43,13 +44,14 @@ class Request:
         channel: str | None = None,
         sounding: Path | None = None,
         smooth: bool = False,
+        calibration: Path | None = None,
     ) -> "Request":
         named = tuple(_name_and_method(text) for text in methods)
         for name, _ in named:
             if sum(name == other for other, _ in named) > 1:
                 raise InputError(f"two products are called {name}; name them, as in --method second={name}")
         channels = tuple(part.strip() for part in channel.split(",")) if channel else ()
-        return cls(named, tuple(map(Assignment.parse, assignments)), channels, sounding, smooth)
+        return cls(named, tuple(map(Assignment.parse, assignments)), channels, sounding, smooth, calibration)
 
     @property
     def read_options(self) -> ReadOptions:

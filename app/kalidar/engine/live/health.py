@@ -1,4 +1,4 @@
-"""Watches the live products, and tells the operator when one loses track or has no answer."""
+"""Watches the live products, and tells the operator when one loses track or has no sound answer."""
 
 import math
 import time
@@ -8,7 +8,7 @@ from enum import StrEnum
 
 from kalidar.model.estimate import Estimate
 from kalidar.model.event import Event, EventKind
-from kalidar.model.flags import Flag
+from kalidar.model.flags import Flag, Implausible
 
 _QUIET_S = 600.0  # the same words go into the log at most this often
 
@@ -16,6 +16,7 @@ _QUIET_S = 600.0  # the same words go into the log at most this often
 class Condition(StrEnum):
     WAITING = "waiting"  # for its first profile, or still compiling
     HEALTHY = "healthy"
+    IMPLAUSIBLE = "implausible"  # in part
     NO_ANSWER = "no answer"
     DIVERGED = "diverged"
 
@@ -38,7 +39,8 @@ class ProductWatch:
 
     def observe(self, estimates: Mapping[str, Estimate], skipped: int) -> None:
         for name, estimate in estimates.items():
-            health = self._health[name] = Health(_condition(estimate), estimate.notice)
+            doubts = Implausible.explain(estimate.implausible)
+            health = self._health[name] = Health(_condition(estimate), "; ".join(doubts) or estimate.notice)
             if health.notice:
                 kind = EventKind.ALARM if health.condition is Condition.DIVERGED else EventKind.INFO
                 self._say(kind, name, health.notice)
@@ -58,4 +60,6 @@ class ProductWatch:
 def _condition(estimate: Estimate) -> Condition:
     if (estimate.flags & Flag.DIVERGED.bit).all():
         return Condition.DIVERGED
-    return Condition.HEALTHY if estimate.has_answer else Condition.NO_ANSWER
+    if not estimate.has_answer:
+        return Condition.NO_ANSWER
+    return Condition.IMPLAUSIBLE if estimate.implausible else Condition.HEALTHY

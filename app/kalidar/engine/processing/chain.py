@@ -7,12 +7,11 @@ from itertools import count
 
 import numpy as np
 
-from kalidar.atmosphere.beam import Beam
-from kalidar.correction.corrector import Corrector
+from kalidar.correction.corrector import corrector_for
+from kalidar.engine.processing.clear_air_guide import guide_for
 from kalidar.engine.processing.filter_clock import FilterClock
 from kalidar.engine.processing.stages import stages_for
 from kalidar.errors import InputError
-from kalidar.model.corrections import Corrections
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
 from kalidar.model.plan import Job, Plan
@@ -20,6 +19,7 @@ from kalidar.model.profile import Profile
 from kalidar.model.setup import Setup
 from kalidar.model.signal import Signal
 from kalidar.model.state import State, Stateful, state_under
+from kalidar.retrieval.inputs import ELASTIC
 from kalidar.retrieval.registry import find_method
 
 
@@ -30,18 +30,27 @@ class Chain:
         method = find_method(job.method)
         if len(job.channels) != len(method.inputs.roles):
             raise InputError(f"{job.method} needs {method.inputs.description}, not {','.join(job.channels)}")
-        self._setup, self._plan = setup, plan
         self._clock = FilterClock()
-        self._correctors = [self._corrector(name, plan.corrections_for(job, name)) for name in job.channels]
+        self._correctors = [
+            corrector_for(setup, plan, name, plan.corrections_for(job, name)) for name in job.channels
+        ]
         beams = [corrector.beam for corrector in self._correctors]
         retrieval = method.load()
         self.retrieval = retrieval(retrieval.settings_type.parse(job.settings), *beams)
-        self._stages = stages_for(method, beams)
+        self._guide = guide_for(setup, plan, job, beams[0]) if method.inputs is ELASTIC else None
+        self._stages = stages_for(method, self.retrieval)
         self._promised = [name + part for name in method.quantities for part in ("", "_error")]
+        if method.inputs is ELASTIC:
+            self._promised += [f"{name}_systematic" for name in method.quantities]
 
     def step(self, profile: Profile) -> Estimate:
-        signals = self._correct(profile)
+        return self.retrieve(self.correct(profile))
+
+    def retrieve(self, signals: tuple[Signal, ...]) -> Estimate:
         return self._finished(signals, self.retrieval.step(*signals)) if signals else self._no_data()
+
+    def unanswered(self, reason: Flag, notice: str) -> Estimate:
+        return self._filled(Estimate.unanswered(1, reason, notice))
 
     def smooth(self, profiles: Iterable[Profile]) -> Iterator[Estimate]:
         """One estimate for each profile, in order."""
@@ -50,7 +59,7 @@ class Chain:
 
         def usable() -> Iterator[tuple[Signal, ...]]:
             for profile, row in zip(profiles, rows_read, strict=False):
-                if signals := self._correct(profile):
+                if signals := self.correct(profile):
                     waiting.append((row, signals))
                     yield signals
 
@@ -73,37 +82,32 @@ class Chain:
     def _parts(self) -> dict[str, Stateful]:
         parts: dict[str, Stateful] = {"clock": self._clock, "retrieval": self.retrieval}
         parts |= {f"corrector{index}": corrector for index, corrector in enumerate(self._correctors)}
-        return parts | self._stages
+        return parts | ({"guide": self._guide} if self._guide else {}) | self._stages
 
-    def _corrector(self, channel_id: str, corrections: Corrections) -> Corrector:
-        beam = Beam(
-            self._setup.channel(channel_id),
-            self._plan.geometry.applied_to(self._setup.site),
-            self._plan.sounding,
-        )
-        if corrections.glue is None:
-            return Corrector(beam, corrections)
-        partners = self._plan.corrections.get(corrections.glue, Corrections()).model_copy(
-            update={"glue": None}
-        )
-        return Corrector(beam, corrections, self._corrector(corrections.glue, partners))
-
-    def _correct(self, profile: Profile) -> tuple[Signal, ...]:
+    def correct(self, profile: Profile) -> tuple[Signal, ...]:
         """Empty if no channel has data. A channel that is missing gets a blank signal with no shots."""
         time_s = self._clock.advance(profile)
         signals = [each.correct(profile, time_s) for each in self._correctors]
         present = next(filter(None, signals), None)
         if present is None:
             return ()
+        if self._guide:
+            return (replace(present, clear_air_m=self._guide.find(profile, time_s)),)
         return tuple(each or replace(present, power=present.power * np.nan, shots=0) for each in signals)
 
     def _finished(self, signals: tuple[Signal, ...], estimate: Estimate) -> Estimate:
+        estimate.calibrations = {
+            corrector.beam.channel.id: signal.calibration
+            for corrector, signal in zip(self._correctors, signals, strict=True)
+            if signal.shots
+        }
         for stage in self._stages.values():
             stage.apply(signals, estimate)
+        estimate.shifts = None
         return self._filled(estimate)
 
     def _no_data(self) -> Estimate:
-        return self._filled(Estimate.unanswered(1, Flag.NO_DATA, "the channel gave no usable data"))
+        return self.unanswered(Flag.NO_DATA, "the channel gave no usable data")
 
     def _filled(self, estimate: Estimate) -> Estimate:
         """Scripts find a method's quantities, as NaN, even in a product that never had an answer."""

@@ -4,7 +4,9 @@ import logging
 
 import numpy as np
 
+from kalidar.correction.calibration.pairing import same_light
 from kalidar.engine.processing.chain import Chain
+from kalidar.engine.processing.clear_air_guide import guiding_channel
 from kalidar.errors import InputError
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
@@ -38,7 +40,9 @@ class Pipeline:
         """A product whose inputs and settings stay the same keeps its memory."""
         before, self.plan = self.plan, plan
         self._chains = {
-            job.name: self._chains[job.name] if _unaffected(job, before, plan) else self._build(job)
+            job.name: self._chains[job.name]
+            if _unaffected(job, before, plan, self.setup)
+            else self._build(job)
             for job in plan.jobs
         }
 
@@ -85,10 +89,14 @@ class Pipeline:
             return Estimate.unanswered(1, Flag.DIVERGED, notice)
 
 
-def _unaffected(job: Job, before: Plan, after: Plan) -> bool:
+def _unaffected(job: Job, before: Plan, after: Plan, setup: Setup) -> bool:
     def inputs(plan: Plan) -> object:
         corrections = [plan.corrections_for(job, name) for name in job.channels]
-        partners = [plan.corrections.get(each.glue) for each in corrections if each.glue]
-        return corrections, partners, plan.geometry, plan.sounding
+        own = [channel for channel in setup.channels if channel.id in job.channels]
+        helpers = [same_light(setup, channel) for channel in own] + [
+            guiding_channel(setup, each) for each in own
+        ]
+        others = [each.glue for each in corrections if each.glue] + [each.id for each in helpers if each]
+        return corrections, [plan.corrections.get(name) for name in others], plan.geometry, plan.sounding
 
     return job in before.jobs and inputs(before) == inputs(after)

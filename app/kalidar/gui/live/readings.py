@@ -112,4 +112,6 @@ def filter_reading(snapshot: Snapshot) -> Reading:
         return Reading("LAGGING", Sign.WARNING, f"The products are {status.lag_s:.0f} s behind")
     if Condition.NO_ANSWER in conditions:
         return Reading("NO ANSWER", Sign.WARNING, detail)
+    if Condition.IMPLAUSIBLE in conditions:
+        return Reading("DOUBTFUL", Sign.WARNING, detail)
     return Reading("HEALTHY", Sign.GOOD, detail)

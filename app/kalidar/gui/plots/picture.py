@@ -9,7 +9,7 @@ import numpy as np
 from kalidar.display.colours import Colourer, Scale, robust_scale
 from kalidar.display.frame import Frame, Framer, View
 from kalidar.display.layers import Layer
-from kalidar.display.lines import Line, time_line
+from kalidar.display.lines import Line, time_line, total_error
 from kalidar.display.track import Track
 from kalidar.model.arrays import Numbers
 from kalidar.model.flags import Flag
@@ -122,7 +122,7 @@ def _unlocked(frame: Frame) -> tuple[tuple[float, float], ...]:
 def _feature_line(frame: Frame | None, name: str) -> Line | None:
     if frame is None or not np.isfinite(frame.per_profile.get(name, np.nan)).any():
         return None
-    return time_line(frame, frame.per_profile[name], frame.per_profile.get(f"{name}_error"), 1e-3)
+    return time_line(frame, frame.per_profile[name], total_error(frame.per_profile, name), 1e-3)
 
 
 def _thinned(line: Line | None) -> Line | None:

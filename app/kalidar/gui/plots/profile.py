@@ -1,4 +1,4 @@
-"""The current profile with its error band, beside every other product that gives the same quantity."""
+"""The current profile with its total error, beside every other product that gives the same quantity."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -19,7 +19,9 @@ from kalidar.gui.plots.scene import Scene, Truth
 from kalidar.gui.plots.steady_limits import SteadyLimits
 from kalidar.gui.theme import Theme, current_theme
 from kalidar.gui.widgets.labels import ElidedLabel
-from kalidar.model.flags import Flag
+from kalidar.model.arrays import Mask
+from kalidar.model.budget import Cause
+from kalidar.model.flags import Flag, Implausible
 from kalidar.model.quantities import Quantity
 
 
@@ -40,7 +42,8 @@ class ProfilePlot(Plot):
         self.compare = _switch("Compare", "Also draw the other products that give this quantity", True)
         self.truth = _switch("Truth", "Draw what the simulated sky really holds", True)
         self.log = _switch("Log", "Logarithmic scale", False)
-        for switch in (self.compare, self.truth, self.log):
+        self.causes = _switch("Causes", "Tint each height by the largest cause of its error", False)
+        for switch in (self.compare, self.truth, self.log, self.causes):
             self.header.addWidget(switch)
         self.header.addStretch(1)
         self._legend = Legend()
@@ -55,6 +58,7 @@ class ProfilePlot(Plot):
         self.view.sigRangeChangedManually.connect(self._zoomed)
         self._limits = SteadyLimits(self.view, 0)
         self._prior_only = Stripes(self.view, along_y=True)
+        self._causes = [Stripes(self.view, along_y=True) for _ in Cause]
         self._lines: list[BandedLine] = []
         self._truth = BandedLine(self.view, upright=True)
         self._truth.setZValue(30)
@@ -77,7 +81,7 @@ class ProfilePlot(Plot):
             return None
         track = scene.tracks[scene.upper.track]
         view = (position_of(track, scene.cursor_s), scene.range_m, scene.masks.flags)
-        switches = (self.truth.isChecked(), self.log.isChecked())
+        switches = (self.truth.isChecked(), self.log.isChecked(), self.causes.isChecked())
         return scene.upper.measured, tuple(self._tracks(scene, scene.upper.measured)), view, switches
 
     def work_for(self, scene: Scene) -> Work | str:
@@ -100,9 +104,10 @@ class ProfilePlot(Plot):
                 name, line = lines[place]
                 entries.append((colour, "━", name if line.error is None else f"{name} ± 1σ"))
         self._truth.set_line(result.truth if result else None, log)
-        prior_only = _stretches_km(lines[0][1], Flag.PRIOR_ONLY) if lines else []
+        prior_only = _prior_only_km(lines[0][1]) if lines else []
         self._prior_only.set_spans(prior_only)
         entries += [(theme.plain, "╍", "truth")] * bool(result and result.truth)
+        entries += self._tint_causes(lines[0][1] if lines and self.causes.isChecked() else None, theme)
         self._legend.set_entries(entries + [(theme.muted, "▨", "prior only")] * bool(prior_only))
         self._when.setText(result.when if result else "")
         if result:
@@ -117,8 +122,27 @@ class ProfilePlot(Plot):
                 gate = int(np.argmin(np.abs(line.position - 1000 * y)))
                 error = np.nan if line.error is None else line.error[gate]
                 amount = amount_text(self.shown.quantity, line.value[gate], error)
-                parts.append(", ".join([f"{name}: {amount}", *Flag.names_in(line.flags[gate])]))
+                words = [f"{name}: {amount}", *Flag.names_in(line.flags[gate])]
+                if line.causes is not None and np.isfinite(error):
+                    words.append(f"error mostly from {Cause(line.causes[gate]).words}")
+                if line.implausible is not None:
+                    words += Implausible.explain(line.implausible[gate])
+                parts.append(", ".join(words))
         self.read_out.emit("   |   ".join(parts))
+
+    def _tint_causes(self, line: Line | None, theme: Theme) -> list[tuple[str, str, str]]:
+        """Returns the legend's entries. Noise stays untinted."""
+        entries = []
+        for cause, stripes in zip(Cause, self._causes, strict=True):
+            spans: list[list[float]] = []
+            if cause and line is not None and line.causes is not None:
+                spans = _stretches_km(line, (line.causes == cause) & np.isfinite(line.value))
+            # Where the colours run out they return hatched.
+            colour, hatched = theme.curves[cause % len(theme.curves)], cause >= len(theme.curves)
+            stripes.set_look(colour, 150 if hatched else 55, hatched)
+            stripes.set_spans(spans)
+            entries += [(colour, "▨" if hatched else "■", cause.words)] * bool(spans)
+        return entries
 
     def _tracks(self, scene: Scene, layer: Layer) -> list[Track]:
         others = [
@@ -155,9 +179,11 @@ def _profiles(scene: Scene, tracks: list[Track], variable: str, truth: Truth | N
     return Profiles(quantity, moment_text(time_s, first.timeline.is_utc), lines, true_line, log, limits)
 
 
-def _stretches_km(line: Line, flag: Flag) -> list[list[float]]:
-    if line.flags is None:
-        return []
-    bounds = np.flatnonzero(np.diff((line.flags & flag.bit).astype(bool), prepend=False, append=False))
+def _prior_only_km(line: Line) -> list[list[float]]:
+    return [] if line.flags is None else _stretches_km(line, line.flags & Flag.PRIOR_ONLY.bit != 0)
+
+
+def _stretches_km(line: Line, chosen: Mask) -> list[list[float]]:
+    bounds = np.flatnonzero(np.diff(chosen, prepend=False, append=False))
     stretches: list[list[float]] = (line.position[bounds.reshape(-1, 2) - (0, 1)] / 1000).tolist()
     return stretches

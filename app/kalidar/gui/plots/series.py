@@ -10,7 +10,7 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QDoubleSpinBox
 
 from kalidar.display.frame import Framer, View
-from kalidar.display.lines import Line, time_line, value_limits
+from kalidar.display.lines import Line, time_line, total_error, value_limits
 from kalidar.display.track import Track
 from kalidar.display.wording import amount_text, moment_text
 from kalidar.gui.plots.axes import TimeAxis, ValueAxis
@@ -141,12 +141,16 @@ class SeriesPlot(Plot):
 
 def _series(framer: Framer, scene: Scene, track: Track, variable: str, check: Callable[[], None]) -> Series:
     range_m = float(track.range_m[track.gate_at(scene.height_m)])
-    names = dict.fromkeys(n for n in (variable, f"{variable}_error", _INNOVATION) if n in track.variables)
+    names = dict.fromkeys(
+        n
+        for n in (variable, f"{variable}_error", f"{variable}_systematic", _INNOVATION)
+        if n in track.variables
+    )
     view = View(scene.time_s, (range_m, range_m), 600, 1, scene.masks.flags, scene.masks.periods)
     frame = framer.frame(track, list(names), view, check)
     gate = {name: values[:, 0] for name, values in frame.values.items()}
     quantity = track.quantity(variable)
-    line = time_line(frame, gate[variable], gate.get(f"{variable}_error"), quantity.shown_scale)
+    line = time_line(frame, gate[variable], total_error(gate, variable), quantity.shown_scale)
     innovations, summary = None, "No innovations: only a filter gives them"
     if _INNOVATION in gate:
         innovations = time_line(frame, gate[_INNOVATION])

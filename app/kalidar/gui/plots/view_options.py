@@ -16,7 +16,14 @@ class ViewOptions(QObject):
         self.mask_cloud = switch(self, "Mask above opaque &cloud", "mask_above_cloud", True, "Ctrl+2")
         self.mask_bad = switch(self, "Mask &bad periods", "mask_bad_periods", True, "Ctrl+3")
         self.features = switch(self, "Draw cloud base and boundary &layer", "features", True, "Ctrl+4")
-        self.switches = [self.mask_noise, self.mask_cloud, self.mask_bad, self.features]
+        self.mask_implausible = switch(self, "Mask &implausible results", "mask_implausible", True, "Ctrl+5")
+        self.switches = [
+            self.mask_noise,
+            self.mask_cloud,
+            self.mask_implausible,
+            self.mask_bad,
+            self.features,
+        ]
         self.colour_maps = QActionGroup(self)
         for name in COLOUR_MAPS:
             self.colour_maps.addAction(switch(self, name, f"map_{name}", name == COLOUR_MAPS[0]))
@@ -29,5 +36,7 @@ class ViewOptions(QObject):
     @property
     def hidden_flags(self) -> int:
         return (
-            Flag.LOW_SNR * self.mask_noise.isChecked() | Flag.ABOVE_OPAQUE_CLOUD * self.mask_cloud.isChecked()
+            Flag.LOW_SNR * self.mask_noise.isChecked()
+            | Flag.ABOVE_OPAQUE_CLOUD * self.mask_cloud.isChecked()
+            | Flag.IMPLAUSIBLE * self.mask_implausible.isChecked()
         )

@@ -27,7 +27,9 @@ class SiteEditor(QWidget):
         self.air = plain_label(wrap=True)
         self.units = QLineEdit(placeholderText="Units, if the file gives none")
         self.units.setToolTip("Of the sounding's height, pressure and temperature, such as m,hPa,C")
-        self._standard = button("Standard", self._use_standard, "Go back to the standard atmosphere")
+        self._standard = button(
+            "Usual air", self._use_standard, "Go back to the air of the latitude and month"
+        )
         buttons = QHBoxLayout()
         buttons.addWidget(button("Sounding…", self._choose, "Use a radiosonde or model profile"))
         buttons.addWidget(self._standard)
@@ -56,7 +58,7 @@ class SiteEditor(QWidget):
 
     def _show_sounding(self, sounding: Sounding | None, remarks: Sequence[str] = ()) -> None:
         self._sounding = sounding
-        name = (sounding.name or "a sounding") if sounding else "standard atmosphere"
+        name = (sounding.name or "a sounding") if sounding else "the usual air of the site"
         self.air.setText("; ".join([f"Air: {name}", *remarks]))
         self._standard.setEnabled(sounding is not None)
 

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kalidar.atmosphere.beam import Beam
-from kalidar.model.arrays import FlagBits
+from kalidar.compiled import compiled
+from kalidar.model.arrays import FlagBits, Floats
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
 from kalidar.model.signal import Signal
@@ -25,6 +26,7 @@ from kalidar.retrieval.elastic.solver import Solver
 # The bank's variances ignore that joining the bands averages neighbouring coefficients, and that an error
 # of the background partly cancels against the reference. These factors were fitted to simulated skies.
 _DETAIL_SHARE, _REFERENCE_SHARE = 0.58, 0.6
+_LAGGING = 4.0  # gates with up to twice the signal-to-noise ratio of the reference lag as it does
 _BLOCK, _LOOKAHEAD = 128, 96
 
 
@@ -71,7 +73,7 @@ class Adaptive(Retrieval[InversionSettings]):
         normalised = self._path.normalise(signal)
         if normalised is None:
             return None
-        steps, window = self._cadence.steps_to(signal.time_s), self._solver.find_window(normalised)
+        steps, window = self._cadence.steps_to(signal.time_s), self._solver.observe(signal, normalised)
         if steps > GAP_STEPS:
             self._forward.restart()
         measurement = self._forward.prepare(normalised, window)
@@ -102,12 +104,37 @@ class Adaptive(Retrieval[InversionSettings]):
         bands, posterior, measurement = self._bands, profile.posterior, profile.measurement
         value = bands.join(posterior.bands) if posterior.value is None else posterior.value
         variance = np.minimum(bands.join_variance(posterior.band_variance, _DETAIL_SHARE), measurement.noise)
-        filtered = FilteredSignal(
-            value, variance, posterior.band_variance[-1, bands.over_gates], profile.flags
-        )
+        sum_variance = posterior.band_variance[-1, bands.over_gates]
         fit = posterior.fit
         if fit and measurement.fit and fit.variance < 0.5 * measurement.fit.variance:  # it has been filtered
             fit = RayleighFit(fit.attenuated_constant, _REFERENCE_SHARE * fit.variance, fit.misfit)
+        if fit and measurement.window:
+            _add_lag(value, sum_variance, measurement.noise, *measurement.window, *fit[:2], variance)
+        filtered = FilteredSignal(value, variance, sum_variance, profile.flags)
         estimate = self._solver.solve(profile.time_s, filtered, measurement.window, fit)
         estimate.per_gate["innovation"] = measurement.innovation
         return mark_restarted(estimate) if profile.diverged else estimate
+
+
+@compiled
+def _add_lag(
+    value: Floats,
+    sum_variance: Floats,
+    noise: Floats,
+    start: int,
+    stop: int,
+    fitted: float,
+    fit_variance: float,
+    variance: Floats,
+) -> None:
+    """Faint gates are filtered long, and lag when the air below them changes quickly.
+
+    The reference shows by how much: there they should equal the fit. Brighter gates lag less.
+    """
+    gates = stop - start
+    chance = fit_variance + sum_variance[start:stop].sum() / gates**2
+    lag = ((value[start:stop].mean() - fitted) ** 2 - chance) / fitted**2
+    if lag > 0:
+        faint = noise[start:stop].mean() / fitted**2
+        for gate in range(len(value)):
+            variance[gate] += lag * min(value[gate] ** 2, _LAGGING * noise[gate] / faint)

@@ -35,7 +35,7 @@ class Fernald(Retrieval[FernaldSettings]):
         latest = path.normalise(signal)
         if latest is None:
             return Estimate.unanswered(path.gates, Flag.NO_DATA)
-        window = self._solver.find_window(latest)
+        window = self._solver.observe(signal, latest)
         average = self._average.add(signal)
         in_time = path.normalise(average.in_time) or latest
         fit = fit_window(path, in_time, window) if window else None

@@ -52,6 +52,14 @@ def boundary_by_slope(range_m: Floats, corrected: Floats, variance: Floats) -> B
 class Klett(SingleComponent[KlettSettings]):
     settings_type = KlettSettings
 
+    @property
+    def should_match_fernald(self) -> bool:
+        return (
+            super().should_match_fernald
+            and self.settings.exponent == 1
+            and not self.settings.boundary_extinction
+        )
+
     def _solve(self, corrected: RangeCorrected) -> Solution | None:
         forward, present = self.settings.direction == "forward", np.isfinite(corrected.value)
         window = self._window(corrected, 1.0 if forward else BOUNDARY_SHARE)

@@ -57,6 +57,14 @@ class SingleComponent(Retrieval[SettingsT]):
         self._given = slice(*given_window(self.range_m, settings.reference)) if settings.reference else None
         self._average = TrailingAverage(settings, self.beam, len(self.range_m))
 
+    @property
+    def has_molecules(self) -> bool:
+        return False
+
+    @property
+    def should_match_fernald(self) -> bool:
+        return self.beam.has_wavelength
+
     @abstractmethod
     def _solve(self, corrected: RangeCorrected) -> Solution | None: ...
 

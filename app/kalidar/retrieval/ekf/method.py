@@ -15,7 +15,7 @@ from kalidar.model.flags import Flag
 from kalidar.model.settings import setting
 from kalidar.model.signal import Signal
 from kalidar.retrieval.base import Retrieval
-from kalidar.retrieval.calibrator import UNCALIBRATED, Calibration, Calibrator
+from kalidar.retrieval.calibrator import UNCALIBRATED, Calibration, Calibrator, stated_constant
 from kalidar.retrieval.coarse import Binned
 from kalidar.retrieval.divergence import DivergenceMonitor, mark_restarted
 from kalidar.retrieval.ekf.jumps import Jumps, find_jumps
@@ -25,6 +25,7 @@ from kalidar.retrieval.kalman import Analysis
 
 _MEMORY_S = 1800.0  # over this time the lidar ratio drifts back to what was assumed
 _TRANSITION_WITHOUT_CONSTANT = 0.8  # per profile
+_HELD_SHARE = 1e-3
 _SHORTEST_STEP_S = 2.0
 _FAINT_BACKSCATTER = 2e-7  # 1/(m sr); even an empty cell may change as one with this much does
 _UNKNOWN_BACKSCATTER = 2e-6  # 1/(m sr), the prior sigma of a cell never seen
@@ -58,9 +59,23 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
         ratio_sr = settings.lidar_ratio.at(self._range_m)
         self._assumed_ratio_sr = float(ratio_sr[0])
         self._filter = ProfileFilter(self._cells, self.free_extinction, ratio_sr / ratio_sr[0])
+        # A ceilometer's constant is too uncertain for the lidar ratio to be observable.
+        self._held = self.beam.channel.is_ceilometer and settings.molecules and not settings.calibration
+        self._free_share = _HELD_SHARE if self._held else settings.lidar_ratio_uncertainty
         self._calibrator = Calibrator(settings, self.beam)
         self._monitor = DivergenceMonitor()
         self._time_s = math.nan
+
+    @property
+    def has_molecules(self) -> bool:
+        return self.settings.molecules
+
+    @property
+    def should_match_fernald(self) -> bool:
+        """With a known constant it measures the lidar ratio that Fernald assumes."""
+        return self._held or (
+            self.settings.molecules and not stated_constant(self.settings.calibration, self.beam)
+        )
 
     def step(self, *signals: Signal) -> Estimate:
         signal = signals[0]
@@ -140,7 +155,7 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
         return self._filter.vector(lidar_ratio=self._assumed_ratio_sr)
 
     def _prior_variance(self) -> Floats:
-        ratio_sigma = self.settings.lidar_ratio_uncertainty * self._assumed_ratio_sr
+        ratio_sigma = self._free_share * self._assumed_ratio_sr
         sigma = self._filter.vector(
             extinction=ratio_sigma * self._filter.backscatter,
             lidar_ratio=0.0 if self.free_extinction else ratio_sigma,
@@ -148,7 +163,7 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
         return sigma**2
 
     def _reinitialise(self, cells: Mask, backscatter: Floats | float, variance: Floats | float) -> None:
-        free_variance = (self.settings.lidar_ratio_uncertainty * self._assumed_ratio_sr * backscatter) ** 2
+        free_variance = (self._free_share * self._assumed_ratio_sr * backscatter) ** 2
         vector = self._filter.vector
         self._filter.reset(vector(cells, cells) > 0, vector(backscatter), vector(variance, free_variance))
 
@@ -200,7 +215,7 @@ class WholeProfileMethod(Retrieval[EkfSettingsT]):
         by_constant = {
             "backscatter": calibration.relative_error * whole,
             "extinction": calibration.relative_error * whole * self._filter.lidar_ratio,
-            "lidar_ratio": assumed * bool(calibration.relative_error),  # the fit has assumed it
+            "lidar_ratio": assumed * bool(calibration.relative_error or self._held),  # the fit has assumed it
         }
         for name, (value, own_variance) in self._results().items():
             variance = own_variance + by_constant[name] ** 2

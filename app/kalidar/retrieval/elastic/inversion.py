@@ -11,9 +11,7 @@ from kalidar.model.flags import Flag
 from kalidar.retrieval.elastic.path import Path
 
 AT_THE_LIDAR = -1
-_NAMES = tuple(
-    quantity + part for quantity in ("backscatter", "extinction") for part in ("", "_error", "_systematic")
-)
+_NAMES = ("backscatter", "backscatter_error", "extinction", "extinction_error")
 _NO_ANSWER, _DIVERGED = int(Flag.NO_ANSWER), int(Flag.NO_ANSWER | Flag.DIVERGED)
 _LEAST_TRANSMISSION = 0.02  # two-way, beyond the boundary: less is a solution about to run away
 
@@ -36,9 +34,7 @@ class BoundaryCondition(NamedTuple):
     flags: int = 0
 
 
-def invert(
-    path: Path, filtered: FilteredSignal, boundary: BoundaryCondition, lidar_ratio_uncertainty: float
-) -> Estimate:
+def invert(path: Path, filtered: FilteredSignal, boundary: BoundaryCondition) -> Estimate:
     """Integrate from the boundary: backward below it, which is stable, and forward beyond it."""
     rows, flags = np.empty((len(_NAMES), path.gates)), np.empty(path.gates, np.uint16)
     _invert(
@@ -54,7 +50,6 @@ def invert(
         boundary.attenuated_constant,
         boundary.variance,
         boundary.flags,
-        lidar_ratio_uncertainty,
         rows,
         flags,
     )
@@ -75,7 +70,6 @@ def _invert(
     boundary_value: float,
     boundary_variance: float,
     boundary_flags: int,
-    uncertainty: float,
     rows: Floats,
     flags: FlagBits,
 ) -> None:
@@ -84,27 +78,23 @@ def _invert(
     D      = E(r0) G(r0) - int_r0^r y (-dG)        var D = G(r0)^2 var E(r0) + sum (dG)^2 var y
     beta   = beta_m y G / D                        beta_p = beta - beta_m,   alpha_p = S beta_p
     var    = (beta_m G / D)^2 var y + (beta / D)^2 var D
-    shift  = beta / D int_r0^r (y - E) (-dG)       d beta / d ln S, to first order
     """
     boundary_factor = integrating_factor[boundary] if boundary >= 0 else 1.0
     for direction in (-1, 1):
-        # E G at the current gate, its variance, and its change per relative change of the lidar ratio
+        # E G at the current gate, and its variance
         denominator = boundary_value * boundary_factor
         denominator_variance = boundary_variance * boundary_factor**2
-        sensitivity = half_step = half_particles = 0.0
+        half_step = 0.0
         diverged = False
         for gate in range(
             max(boundary, 0) if direction > 0 else boundary, len(value) if direction > 0 else -1, direction
         ):
-            before, particles_before = half_step, half_particles
+            before = half_step
             half_step = 0.5 * direction * weight[gate] * value[gate]
             if gate != boundary:
                 denominator -= before + half_step
                 denominator_variance += weight[gate] ** 2 * sum_variance[gate]
             attenuated_constant = denominator / integrating_factor[gate]
-            half_particles = half_step - 0.5 * direction * weight[gate] * attenuated_constant
-            if gate != boundary:
-                sensitivity += particles_before + half_particles
 
             diverged |= not attenuated_constant > _LEAST_TRANSMISSION * boundary_value
             flags[gate] = flags_in[gate] | boundary_flags | (_DIVERGED if diverged else 0)
@@ -114,10 +104,7 @@ def _invert(
             error = np.sqrt(
                 per_signal**2 * variance[gate] + (total / denominator) ** 2 * denominator_variance
             )
-            shift = total * sensitivity / denominator
             rows[0, gate] = backscatter
             rows[1, gate] = error
-            rows[2, gate] = uncertainty * abs(shift)
-            rows[3, gate] = lidar_ratio[gate] * backscatter
-            rows[4, gate] = lidar_ratio[gate] * error
-            rows[5, gate] = lidar_ratio[gate] * uncertainty * abs(shift + backscatter)
+            rows[2, gate] = lidar_ratio[gate] * backscatter
+            rows[3, gate] = lidar_ratio[gate] * error

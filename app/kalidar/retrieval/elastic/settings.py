@@ -30,4 +30,10 @@ class InversionSettings(Settings):
     lidar_ratio_uncertainty: float = setting(
         0.2, "Relative uncertainty of the lidar ratio, for the systematic error", ge=0, le=1, advanced=True
     )
+    calibration_uncertainty: float = setting(
+        0.05, "Relative uncertainty of a given system constant", ge=0, le=1, advanced=True
+    )
+    reference_uncertainty: float | None = setting(
+        None, "Share of the reference's backscatter that may be particles", ge=0, le=1, advanced=True
+    )
     max_range: float = setting(20000.0, "Farthest range to retrieve", unit="m", gt=0, advanced=True)

@@ -5,10 +5,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.constants import speed_of_light
 
 from kalidar.atmosphere.beam import Beam
 from kalidar.errors import InputError
 from kalidar.model.arrays import FlagBits, Floats
+from kalidar.model.calibration import Origin
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
 from kalidar.model.setup import Mode
@@ -24,6 +26,7 @@ from kalidar.retrieval.photon.settings import PhotonSettings
 _MEMORY_IN_CORRELATION_TIMES = 20.0
 _SHORTEST_MEMORY_STEPS = 2.0
 _RESTARTED_SHARE = 0.8  # of the gates, for the filter as a whole to count as restarted
+_MOST_LOST = 0.1  # of the counts, to a dead time that nobody stated; this method gives them as recorded
 _PASSED_ON = Flag.SATURATED | Flag.UNLOCKED | Flag.INSTRUMENT_ALARM
 _SMOOTHER_BYTES = 100e6
 _SMOOTHER_PROFILES = (32, 4000)
@@ -87,6 +90,9 @@ class Photon(Retrieval[PhotonSettings]):
             self._filter.restart()
         diverged |= bool(np.count_nonzero(rates.restarted) > _RESTARTED_SHARE * np.sum(~missing))
         flags = signal.flags & np.uint16(_PASSED_ON)
+        if (dead_time := signal.calibration.items.get("dead_time")) and dead_time.origin is Origin.ESTIMATED:
+            lost = observation.rate * dead_time.value / (2 * self.beam.channel.gate_width_m / speed_of_light)
+            flags[lost > _MOST_LOST] |= Flag.SATURATED.bit
         flags[missing] |= Flag.NO_ANSWER.bit | Flag.NO_DATA.bit
         flags[rates.restarted] |= Flag.DIVERGED.bit
         return rates, _Context(observation.shots, flags, self._identified(), diverged)

@@ -10,7 +10,7 @@ from kalidar.model.arrays import Floats
 from kalidar.model.flags import Flag
 from kalidar.model.signal import Signal
 from kalidar.model.state import Stateful
-from kalidar.retrieval.calibrator import UNCALIBRATED, Calibrator
+from kalidar.retrieval.calibrator import UNCALIBRATED, Calibration, Calibrator
 from kalidar.retrieval.classical.klett import BOUNDARY_SHARE, Boundary, boundary_by_slope
 from kalidar.retrieval.classical.single_component import TOO_WEAK
 from kalidar.retrieval.classical.uniform_layer import decaying_stretch
@@ -30,6 +30,7 @@ class SweepStart(NamedTuple):
     relative_error: float
     flags: int = 0
     notice: str = ""
+    calibration: Calibration | None = None
 
 
 class NearEnd(Stateful):
@@ -56,7 +57,9 @@ class NearEnd(Stateful):
         variance = (0.2 * extinction + _FAINT_EXTINCTION) ** 2
         row = np.array([site, range_m + medium.width_m[site] / 2, extinction, variance])
         flags = calibration.flags | Flag.FORWARD
-        return SweepStart(row, normalisation, calibration.relative_error, flags, calibration.notice)
+        return SweepStart(
+            row, normalisation, calibration.relative_error, flags, calibration.notice, calibration
+        )
 
 
 class FarEnd(Stateful):

@@ -65,6 +65,19 @@ class RangeTimeMethod(Retrieval[SettingsT]):
     def prior(self) -> Prior:
         return Prior(*self._prior.tolist())
 
+    @property
+    def has_molecules(self) -> bool:
+        return self.settings.molecules
+
+    @property
+    def should_match_fernald(self) -> bool:
+        own = self.settings
+        return (
+            own.molecules
+            and own.exponent == 1
+            and not (own.boundary_extinction or own.near_depth or own.identify_calibration)
+        )
+
     def step(self, *signals: Signal) -> Estimate:
         signal = signals[0]
         binned = self._bins.gather(signal)
@@ -126,6 +139,8 @@ class RangeTimeMethod(Retrieval[SettingsT]):
         estimate = self._bins.estimate(
             signal, per_bin | {"extinction": extinction, "extinction_error": error / slope}, flags
         )
+        if start.calibration:
+            start.calibration.describe(estimate)
         estimate.notice = start.notice
         if medium.direction > 0:
             near_loss = np.exp(2 * (self.settings.near_depth or 0.0))

@@ -1,14 +1,17 @@
 """The processing that a station file asks for."""
 
+import time
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from kalidar.atmosphere.weather import with_weather
 from kalidar.errors import InputError
 from kalidar.formats.ceilometer.log import CHANNEL_ID as CEILOMETER_CHANNEL
 from kalidar.formats.options import ReadOptions
 from kalidar.formats.sounding import read_sounding
+from kalidar.formats.tables.calibration import read_calibration
 from kalidar.formats.tables.curve import read_curve
 from kalidar.model.corrections import Corrections
 from kalidar.model.plan import Job, Plan
@@ -24,16 +27,22 @@ from kalidar.station.file.tables import RetrievalTable, lower_keys
 def station_plan(config: StationConfig) -> Plan:
     """Check the retrievals, and read the tables and the sounding that the file names."""
     sounding = config.path(config.site.sounding)
+    calibration = config.path(config.site.calibration)
+    calibrated = read_calibration(calibration, _described_channels(config), []) if calibration else {}
     retrievals = config.retrievals or {DEFAULT_METHOD: RetrievalTable()}
     return Plan(
         jobs=tuple(_job(config, name, table) for name, table in retrievals.items()),
-        corrections={name: _corrections(config, name) for name in config.stated_corrections},
+        corrections={
+            name: _corrections(config, name, calibrated.get(name, {}))
+            for name in {**config.stated_corrections, **calibrated}
+        },
         sounding=read_sounding(sounding, ReadOptions(altitude=config.site.altitude)) if sounding else None,
     )
 
 
 def plan_for_setup(plan: Plan, config: StationConfig, setup: Setup) -> Plan:
     """The plan for the detector modes in use: a product moves to the other mode of its light, or rests."""
+    plan = plan.model_copy(update={"geometry": with_weather(plan.geometry, setup, time.time(), {})})
     if not config.detector:
         return plan_for_found_channels(plan, setup)
     present = {channel.id for channel in setup.channels}
@@ -70,9 +79,12 @@ def plan_for_setup(plan: Plan, config: StationConfig, setup: Setup) -> Plan:
     return plan.model_copy(update={"jobs": tuple(jobs), "corrections": corrections})
 
 
-def _corrections(config: StationConfig, channel_id: str) -> Corrections:
+def _corrections(config: StationConfig, channel_id: str, calibrated: Mapping[str, Any]) -> Corrections:
+    """What the station file states goes before its calibration file."""
     try:
-        return Corrections.parse(_resolved(config, lower_keys(config.stated_corrections[channel_id])))
+        return Corrections.parse(
+            {**calibrated, **_resolved(config, lower_keys(config.stated_corrections.get(channel_id, {})))}
+        )
     except (InputError, ValueError) as error:
         place = f"follow.corrections.{channel_id}" if config.follow else f"channels.{channel_id}.corrections"
         raise InputError(f"{place}: {error}") from None
@@ -100,6 +112,11 @@ def _channels(config: StationConfig, table: RetrievalTable, inputs: Inputs) -> t
 def _preferred(config: StationConfig, inputs: Inputs) -> tuple[str, ...]:
     if config.follow:
         return (SUITED,) * len(inputs.roles)
+    return tuple(channel.id for best in inputs.preferred(_described_channels(config))[:1] for channel in best)
+
+
+def _described_channels(config: StationConfig) -> list[Channel]:
+    """Empty for a followed folder."""
     no_gates = np.zeros(0)  # they are known once the detector is set
     channels = [
         Channel(name, table.wavelength_nm or 0.0, Mode(table.mode), no_gates, role=table.role)
@@ -107,7 +124,7 @@ def _preferred(config: StationConfig, inputs: Inputs) -> tuple[str, ...]:
     ]
     if config.ceilometer:
         channels = [Channel(CEILOMETER_CHANNEL, 0.0, Mode.ATTENUATED_BACKSCATTER, no_gates)]
-    return tuple(channel.id for best in inputs.preferred(channels)[:1] for channel in best)
+    return channels
 
 
 def _channel_id(config: StationConfig, name: str) -> str:

@@ -101,7 +101,8 @@ class SiteTable(Table):
     latitude: float | None = setting(None, "North of the equator", unit="°", ge=-90, le=90)
     longitude: float | None = setting(None, "East of Greenwich", unit="°", ge=-180, le=360)
     zenith: float = setting(0.0, "Angle of the beam from the vertical", unit="°", ge=0, le=180)
-    sounding: Text | None = setting(None, "Sounding file to use in place of the standard atmosphere")
+    sounding: Text | None = setting(None, "Sounding file to use in place of the site's usual air")
+    calibration: Text | None = setting(None, "Calibration file, as kalidar calibrate writes it")
 
 
 class DeviceTable(Table):

@@ -1,0 +1,1 @@
+"""What the profiles themselves say about a detector and its optics. Nothing here uses a later profile."""

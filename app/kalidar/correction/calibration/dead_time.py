@@ -1,0 +1,112 @@
+"""The dead time of a lone photon counter, from how evenly it counts.
+
+A counter with dead time tau that records the rate m has variance / mean = F (1 - m tau)^2 (Müller, 1974).
+F, the counter's own excess noise, shows at low rates. Structure in the air adds variance too, but more across
+three gates than across one, where noise adds the same. An unknown share of that surplus is taken off.
+"""
+
+import math
+
+import numpy as np
+
+from kalidar.compiled import compiled
+from kalidar.model.arrays import Floats
+from kalidar.model.calibration import Item, Origin
+from kalidar.model.state import Stateful
+
+_LOWEST_HZ, _BINS_PER_DECADE, _BINS = 1e6, 8, 21  # up to 400 MHz, which no real counter exceeds
+_DEAD_TIMES_S = np.concatenate([[0.0], np.cumsum(np.geomspace(0.05e-9, 0.8e-9, 150))])  # up to 40 ns
+_USUAL_S = 4e-9  # the prior's width: Licel's recorders have 3.7 ns
+_MEMORY = 0.999  # per profile
+_GATES_PER_SAMPLE = 2.63  # fourth differences overlap
+_FEWEST_GATES = 8
+_NOISE_FREE = 0.3  # counts more even than this at low rates are computed, not measured
+_LAW_ERROR = 0.03  # of the variance: real counters are partly paralysable
+_STRUCTURE_ERROR = 0.25
+_LEAST_ERROR_S, _LEAST_SHARE = 0.4e-9, 0.12
+_HIDDEN_S, _HIDDEN_LOSS = 2e-9, 0.15
+_SIGNIFICANT = 2.5
+_STRUCTURE_SHARES = np.array([0.0, 0.02, 0.05, 0.1, 0.17, 0.26, 0.4])  # the last is that of turbulence
+
+
+class DeadTimeWatch(Stateful):
+    carried = ("_sums", "_highest_hz", "_value_s", "_uncertainty_s")
+
+    def __init__(self) -> None:
+        self._sums = np.zeros(
+            (_BINS, 5)
+        )  # by rate: gates, counts, variance, rate, and variance across 3 gates
+        self._highest_hz = 0.0
+        self._value_s, self._uncertainty_s = 0.0, _USUAL_S
+
+    @property
+    def item(self) -> Item:
+        return Item(self._value_s, self._uncertainty_s, Origin.ESTIMATED if self._value_s else Origin.ASSUMED)
+
+    def add(self, counts: Floats, exposure_s: float) -> None:
+        self._highest_hz = max(_MEMORY * self._highest_hz, _add_scatter(counts, exposure_s, self._sums))
+
+    def conclude(self) -> None:
+        longest_s = 1 / max(self._highest_hz, 1.0)  # no counter counts faster than 1 / tau
+        dead_times_s = _DEAD_TIMES_S[: np.searchsorted(_DEAD_TIMES_S, longest_s, side="right")]
+        log_weight = -2 * np.log1p((dead_times_s / _USUAL_S) ** 2 / 3) + self._log_likelihood(dead_times_s)
+        log_weight += np.log(np.gradient(_DEAD_TIMES_S)[: len(dead_times_s)])
+        weight = np.exp(log_weight - log_weight.max())
+        mean_s = float(weight @ dead_times_s / weight.sum())
+        spread_s = math.sqrt(weight @ (dead_times_s - mean_s) ** 2 / weight.sum())
+        if mean_s < (_SIGNIFICANT - bool(self._value_s)) * spread_s or mean_s < _LEAST_ERROR_S:
+            self._value_s = 0.0
+        elif abs(mean_s - self._value_s) > spread_s:  # each change is a step in the signal
+            self._value_s = round(mean_s, 11)
+        least_s = min(max(_LEAST_ERROR_S, _LEAST_SHARE * mean_s), longest_s / 2)
+        if not self._value_s:  # fine structure in the air can hide a small loss
+            least_s = min(_HIDDEN_S, _HIDDEN_LOSS * longest_s)
+        self._uncertainty_s = math.hypot(spread_s, mean_s - self._value_s, least_s)
+
+    def _log_likelihood(self, dead_times_s: Floats) -> Floats:
+        gates, counts, scatter, rate_hz, wide = self._sums[self._sums[:, 0] > _FEWEST_GATES].T
+        if len(gates) < 2 or not scatter[0] > _NOISE_FREE * counts[0]:
+            return np.zeros(len(dead_times_s))
+        # All in units of each bin's measured variance. Axes: share of structure, dead time, bin.
+        scatter = np.maximum(scatter, 1e-3 * counts)
+        noise = (1 - np.outer(_STRUCTURE_SHARES, np.maximum(wide / scatter - 1, 0.0)))[:, None]
+        law = np.maximum(1 - np.outer(dead_times_s, rate_hz / gates), 1e-3) ** 2 * counts / scatter
+        chance = 2 * _GATES_PER_SAMPLE * (1 / gates + 1 / counts) + _LAW_ERROR**2
+        precision = 1 / (chance + (_STRUCTURE_ERROR * (1 - noise)) ** 2)
+        weight = precision * np.ones_like(law)
+        for _ in range(3):
+            excess = (weight * law * noise).sum(axis=2) / (weight * law**2).sum(axis=2)
+            residual = noise - excess[..., None] * law
+            squared = precision * residual**2
+            weight = precision / np.where(residual > 0, 1 + squared / 4, 1.0)
+        # A bin that is too noisy may hold an edge, so it counts for little. One that is too even cannot.
+        misfit = np.where(residual > 0, 2 * np.log1p(squared / 4), squared / 2) - np.log(precision) / 2
+        return np.asarray(np.logaddexp.reduce(-misfit.sum(axis=2)))
+
+
+@compiled
+def _add_scatter(counts: Floats, exposure_s: float, sums: Floats) -> float:
+    """Fourth differences leave only the noise of a smooth return. Returns the highest rate."""
+    sums *= _MEMORY
+    highest, lowest = 0.0, _LOWEST_HZ * exposure_s
+    for gate in range(2, len(counts) - 2):
+        outer, inner = counts[gate - 2] + counts[gate + 2], counts[gate - 1] + counts[gate + 1]
+        mean = (outer + 4 * inner + 6 * counts[gate]) / 16
+        scatter = (outer - 4 * inner + 6 * counts[gate]) ** 2 / 70
+        least = min(counts[gate - 1], counts[gate], counts[gate + 1])
+        if least > highest:  # one gate alone may be interference
+            highest = least
+        if not scatter < 20 * (mean + 1) or (scatter == 0 and mean > 1e3):  # an edge, a gap, or stuck
+            continue
+        row = 0 if mean <= lowest else 1 + int(_BINS_PER_DECADE * math.log10(mean / lowest))
+        if row < _BINS:
+            sums[row, 0] += 1
+            sums[row, 1] += mean
+            sums[row, 2] += scatter
+            sums[row, 3] += mean / exposure_s
+            wide = np.nan
+            if 6 <= gate < len(counts) - 6:
+                outer, inner = counts[gate - 6] + counts[gate + 6], counts[gate - 3] + counts[gate + 3]
+                wide = (outer - 4 * inner + 6 * counts[gate]) ** 2 / 70
+            sums[row, 4] += min(wide, 60 * (mean + 1)) if wide >= 0 else scatter
+    return highest / exposure_s
