@@ -33,13 +33,14 @@ def list_serial_ports() -> list[tuple[str, str]]:
     return [(port.device, port.description) for port in sorted(list_ports.comports())]
 
 
-def _ports_in_the_registry() -> Iterator[str]:
+def _ports_in_the_registry() -> list[str]:
     if sys.platform == "win32":
         import winreg
 
         place = winreg.HKEY_LOCAL_MACHINE, r"HARDWARE\DEVICEMAP\SERIALCOMM"
         with suppress(OSError), winreg.OpenKey(*place) as key:
-            yield from (winreg.EnumValue(key, index)[1] for index in range(winreg.QueryInfoKey(key)[1]))
+            return [winreg.EnumValue(key, index)[1] for index in range(winreg.QueryInfoKey(key)[1])]
+    return []
 
 
 class _Socket(protocol_socket.Serial):
