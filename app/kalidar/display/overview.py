@@ -158,7 +158,8 @@ class Overview:
         with self._shelf.session(max(begun, key=self.extents.__getitem__)) as session:
             timeline = Timeline.of(session.time_s)
             stop = np.searchsorted(timeline.start_s, np.inf if until_s is None else until_s, side="right")
-            return session.setup, _profiles_at(session, np.sort(timeline.rows[:stop][-count:]))
+            setup = self.setup if session.setup.matches(self.setup) else session.setup  # one object for all
+            return setup, _profiles_at(session, np.sort(timeline.rows[:stop][-count:]))
 
     def close(self) -> None:
         """Let go of the files. A later read opens them again."""

@@ -1,16 +1,27 @@
-"""The signal beside what clean air would give: the operator's check of the reference window."""
+"""The corrected signal beside what clean air would give: the operator's check of the reference window."""
 
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from kalidar.atmosphere.beam import Beam
 from kalidar.correction.blocks import Blocks
 from kalidar.display.lines import Line
-from kalidar.display.track import SIGNAL, Track
+from kalidar.errors import InputError
 from kalidar.model.arrays import Floats
+from kalidar.model.corrections import Corrections
+from kalidar.model.plan import Plan
+from kalidar.model.profile import Profile
+from kalidar.model.setup import Setup
+from kalidar.quality.clean_air import clean_air_return
+
+if TYPE_CHECKING:
+    from kalidar.correction.corrector import Corrector
 
 PROFILES_AVERAGED = 16
+PROFILES_NEEDED = 2 * PROFILES_AVERAGED  # the earlier ones show the corrector the lag, dead time and overlap
 _CELLS = 250
 
 
@@ -34,24 +45,51 @@ class RayleighFit:
         return Line(range_m, self.clean_air * ratio.mean()), error
 
 
-def rayleigh_fit(signal: Track, beam: Beam, position: int, top_m: float) -> RayleighFit:
-    """From the mean of the profiles up to a place in the timeline. Raises InputError without a wavelength."""
-    rows = signal.timeline.rows[max(position - PROFILES_AVERAGED + 1, 0) : position + 1]
-    mean = np.ma.masked_invalid(signal.read(SIGNAL, rows, slice(None))).mean(axis=0).filled(np.nan)
-    if not signal.channel.mode.is_range_corrected:
-        mean = mean - _leftover_background(mean, beam) * beam.range_m**2
-    cells = Blocks.even(0, max(int(np.searchsorted(beam.range_m, top_m, side="right")), 1), _CELLS)
-    line = Line(cells.mean(beam.range_m), cells.mean_of_known(mean) * signal.quantity(SIGNAL).shown_scale)
-    return RayleighFit(line, cells.mean(beam.molecular_backscatter * beam.molecular_transmission))
+class CorrectedMean:
+    """The mean of a channel's latest profiles, corrected as for a retrieval. For one thread alone.
 
+    While the profiles move forward, as they do live and in playback, each is corrected only once.
+    """
 
-def _leftover_background(range_corrected: Floats, beam: Beam) -> float:
-    """Pictures subtract the far gates' mean, and with it the very return that a high window is fitted to."""
-    from kalidar.correction.background import BackgroundFit  # its compiler would delay the first window
+    def __init__(self) -> None:
+        self._subject: object = None
+        self._corrector: Corrector | None = None
+        self._powers: deque[Floats] = deque(maxlen=PROFILES_AVERAGED)
+        self._last_s, self._corrected = np.nan, 0
 
-    power = range_corrected / np.where(beam.range_m > 0, beam.range_m, np.nan) ** 2
-    steps = np.diff(power[len(power) // 2 :])
-    steps = steps[np.isfinite(steps)]
-    noise = float(np.mean(steps**2)) / 2 if len(steps) else 0.0
-    fitted = BackgroundFit(beam, beam.range_m).fit(power, noise, 0.0, noise) if noise else None
-    return fitted.level if fitted else 0.0
+    def follow(
+        self,
+        setup: Setup,
+        plan: Plan,
+        channel_id: str,
+        corrections: Corrections,
+        profiles: Sequence[Profile],
+        check: Callable[[], None] = lambda: None,
+    ) -> None:
+        """`check` may raise to abandon the work."""
+        from kalidar.correction.corrector import corrector_for  # its compiler would delay the first window
+
+        subject = (setup, channel_id, corrections, plan.corrections, plan.geometry, plan.sounding)
+        known = [row for row, profile in enumerate(profiles) if profile.time_s == self._last_s]
+        if self._corrector is None or subject != self._subject or len(known) != 1:
+            self._corrector, self._subject = corrector_for(setup, plan, channel_id, corrections), subject
+            self._powers.clear()
+            known = [-1]
+        for profile in profiles[known[0] + 1 :]:
+            self._last_s, self._corrected = profile.time_s, self._corrected + 1
+            with np.errstate(all="ignore"):  # NaN is how "no sample" travels
+                if signal := self._corrector.correct(profile, float(self._corrected)):
+                    self._powers.append(signal.power)
+            check()
+
+    def fit(self, top_m: float, scale: float) -> RayleighFit:
+        """Range-corrected, times `scale`. Raises InputError without a profile or a wavelength."""
+        if self._corrector is None or not self._powers:
+            raise InputError("There is no lit profile at this time.")
+        beam = self._corrector.beam
+        if not beam.has_wavelength:
+            raise InputError("The channel's wavelength is not known; state it under File > Read options.")
+        mean = np.ma.masked_invalid(np.array(self._powers)).mean(axis=0).filled(np.nan)
+        cells = Blocks.even(0, max(int(np.searchsorted(beam.range_m, top_m, side="right")), 1), _CELLS)
+        signal = Line(cells.mean(beam.range_m), scale * cells.mean_of_known(mean * beam.range_m**2))
+        return RayleighFit(signal, cells.mean(clean_air_return(beam) * beam.range_m**2))

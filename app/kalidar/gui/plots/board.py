@@ -159,6 +159,7 @@ class Board(QWidget):
             setup=feed.setup,
             plan=feed.plan,
             gains=feed.gains,
+            raw_profiles=feed.raw_profiles,
             truth=subject.truth,
             is_live=subject.is_live,
             upper=upper,

@@ -1,6 +1,6 @@
 """The Rayleigh fit, with a handle that sets the reference window."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +9,9 @@ from PySide6.QtCore import Signal
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QPushButton
 
-from kalidar.atmosphere.beam import Beam
 from kalidar.display.layers import product_beside
 from kalidar.display.lines import position_of, value_limits
-from kalidar.display.rayleigh_fit import PROFILES_AVERAGED, RayleighFit, rayleigh_fit
+from kalidar.display.rayleigh_fit import PROFILES_AVERAGED, PROFILES_NEEDED, CorrectedMean, RayleighFit
 from kalidar.display.track import SIGNAL, Track, TrackId
 from kalidar.display.wording import labelled
 from kalidar.errors import KalidarError
@@ -24,6 +23,7 @@ from kalidar.gui.plots.scene import Scene, Span
 from kalidar.gui.plots.steady_limits import SteadyLimits
 from kalidar.gui.theme import Theme, Tone
 from kalidar.gui.widgets.labels import plain_label
+from kalidar.model.corrections import Corrections
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +41,10 @@ class RayleighPlot(Plot):
 
     def __init__(self) -> None:
         super().__init__()
+        self._mean = CorrectedMean()  # the renderer's thread alone uses it
         self._legend = Legend()
         self._legend.setToolTip(
-            f"The signal is the mean of {PROFILES_AVERAGED} profiles, without corrections"
+            f"The signal is the mean of {PROFILES_AVERAGED} profiles, corrected as for the retrieval"
         )
         self.automatic = QPushButton("Automatic")
         self.automatic.setToolTip("Let the method find its own reference window")
@@ -83,13 +84,19 @@ class RayleighPlot(Plot):
 
     def depends_on(self, scene: Scene) -> Hashable:
         signal, product = _tracks_of(scene)
-        return signal, product, signal and position_of(signal, scene.cursor_s), scene.range_m[1]
+        return (
+            signal,
+            product,
+            signal and position_of(signal, scene.cursor_s),
+            scene.range_m[1],
+            id(scene.plan),
+        )
 
     def work_for(self, scene: Scene) -> Work | str:
         signal, product = _tracks_of(scene)
         if signal is None:
             return "The signal and its fit to clean air appear here."
-        return lambda check: _reference(scene, signal, product)
+        return lambda check: _reference(scene, signal, product, self._mean, check)
 
     def draw(self, result: Reference | None) -> None:
         self.handle.setVisible(result is not None)
@@ -150,7 +157,9 @@ def _tracks_of(scene: Scene) -> tuple[Track | None, Track | None]:
     return scene.tracks.get(TrackId(channel_id, False)), own
 
 
-def _reference(scene: Scene, signal: Track, product: Track | None) -> Reference:
+def _reference(
+    scene: Scene, signal: Track, product: Track | None, mean: CorrectedMean, check: Callable[[], None]
+) -> Reference:
     position = position_of(signal, scene.cursor_s)
     if position is None or scene.setup is None:
         raise KalidarError("There is no profile at this time.")
@@ -158,8 +167,16 @@ def _reference(scene: Scene, signal: Track, product: Track | None) -> Reference:
     chosen = job.settings.get("reference") if job else None
     window_m = _window_used(product, scene.cursor_s) if product else None
     top_m = min(max(scene.range_m[1], 1.1 * window_m[1] if window_m else 0.0), float(signal.range_m[-1]))
-    beam = Beam(signal.channel, scene.plan.geometry.applied_to(scene.setup.site), scene.plan.sounding)
-    fit = rayleigh_fit(signal, beam, position, top_m)
+    until_s = float(signal.timeline.start_s[position]) if scene.cursor_s is not None else None
+    setup, profiles = scene.raw_profiles(until_s, PROFILES_NEEDED)
+    if setup is None or not profiles:
+        raise KalidarError(
+            "These raw profiles are no longer in memory. Station > Replay this run shows them."
+        )
+    name, plan = signal.channel.id, scene.plan
+    corrections = plan.corrections_for(job, name) if job else plan.corrections.get(name, Corrections())
+    mean.follow(setup, plan, name, corrections, profiles, check)
+    fit = mean.fit(top_m, signal.quantity(SIGNAL).shown_scale)
     return Reference(
         job.name if job else None, fit, labelled(signal.quantity(SIGNAL)), top_m, window_m, not chosen
     )

@@ -7,6 +7,7 @@ from kalidar.display.layers import Layer, Tracks
 from kalidar.display.track import Track
 from kalidar.model.arrays import Floats
 from kalidar.model.plan import Plan
+from kalidar.model.profile import Profile
 from kalidar.model.setup import Setup
 
 Span = tuple[float, float]
@@ -26,6 +27,7 @@ class Scene:
     setup: Setup | None
     plan: Plan
     gains: Mapping[str, Floats]
+    raw_profiles: Callable[[float | None, int], tuple[Setup | None, list[Profile]]]  # may read a file
     truth: Truth | None
     is_live: bool
     upper: Layer | None
