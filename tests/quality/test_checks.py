@@ -18,7 +18,7 @@ from kalidar.model.setup import Channel, Mode, Setup
 from kalidar.quality.checks import run_checks
 from kalidar.quality.limits import Limits
 from kalidar.quality.outcome import Test
-from kalidar.quality.sorting import SECTORS, Part, part_named
+from kalidar.quality.sorting import SECTORS, Part, is_dark, part_named
 from kalidar.simulation.optics import COVERED
 from kalidar.storage.writer import write_session
 from tests.quality.emulated import SETUP, Lidar
@@ -168,6 +168,18 @@ def test_the_command_sorts_its_inputs_and_writes_one_report(tmp_path):
     assert (
         "'full_overlap'"
         in CliRunner().invoke(command, [*arguments, "--overwrite", "--set", "ful_overlap=1"]).output
+    )
+
+
+def test_a_faint_return_by_day_is_not_taken_for_the_dark():
+    noise = np.random.default_rng(0)
+    faint, none = (
+        Profile(0, {"BC0": Trace(noise.poisson(400 + n * (RANGE_M < 2000)), 100)}) for n in (30, 0)
+    )
+    assert (is_dark(COUNTER, faint), is_dark(COUNTER, none), is_dark(COUNTER, Profile(0, {}))) == (
+        False,
+        True,
+        False,
     )
 
 

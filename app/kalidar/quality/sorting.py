@@ -1,18 +1,19 @@
 """Which test a recorded profile belongs to: the sky, the dark, or a sector of the telecover."""
 
+import math
 import re
 from enum import StrEnum
 
 import numpy as np
 
-from kalidar.model.profile import Profile
+from kalidar.model.profile import Profile, Trace
 from kalidar.model.setup import Channel, Mode, Setup
 from kalidar.quality.traces import usable_trace
 
 # Beyond stray light and the laser's own electrical pulse, and where any lidar's return is strong.
 _NEAR_M = (250.0, 1500.0)
 _FOG_M = (60.0, 250.0)
-_RETURN_IN_GATE_NOISES = 3.0
+_RETURN_IN_GATE_NOISES, _RETURN_IN_ERRORS = 3.0, 8.0
 
 
 class Part(StrEnum):
@@ -53,23 +54,27 @@ def part_named(name: str) -> Part | None:
 
 
 def is_dark(setup: Setup, profile: Profile) -> bool:
-    """Whether no channel shows a return. Pickup is far below the noise of one gate; a return far above."""
+    """Whether no channel shows a return."""
     raw = [channel for channel in setup.channels if channel.mode in (Mode.ANALOG, Mode.PHOTON_COUNTING)]
-    return bool(raw) and not any(_has_return(channel, profile) for channel in raw)
+    traces = [(channel, trace) for channel in raw if (trace := usable_trace(channel, profile))]
+    return bool(traces) and not any(_has_return(*each) for each in traces)
 
 
-def _has_return(channel: Channel, profile: Profile) -> bool:
-    trace = usable_trace(channel, profile)
-    if trace is None:
-        return False
+def _has_return(channel: Channel, trace: Trace) -> bool:
+    """Analog pickup stays near the noise of one gate. A counter has none, so there any real excess counts."""
     known = np.isfinite(trace.signal)
     values, range_m = trace.signal[known].astype(float), channel.range_m[known]
     far = values[-max(len(values) // 4, 2) :]
-    if len(far) < 2:
-        return False
-    noise = max(float(np.diff(far).std()) / np.sqrt(2), float(channel.mode is Mode.PHOTON_COUNTING))
+    near, fog = (values[(range_m > low_m) & (range_m < high_m)] for low_m, high_m in (_NEAR_M, _FOG_M))
+    if len(far) < 2 or not len(near):
+        return True  # it cannot be told, and the sky is the likelier
+    noise = float(np.diff(far).std()) / math.sqrt(2)
+    if channel.mode is Mode.PHOTON_COUNTING:
+        error = max(noise * math.sqrt(1 / len(near) + 1 / len(far)), 1 / len(near))
+        if near.mean() - far.mean() > _RETURN_IN_ERRORS * error:
+            return True
+        noise = max(noise, 1.0)
     return any(
-        np.median(values[near]) - np.median(far) > factor * _RETURN_IN_GATE_NOISES * noise
-        for (low_m, high_m), factor in ((_NEAR_M, 1), (_FOG_M, 10))
-        if (near := (range_m > low_m) & (range_m < high_m)).any()
+        len(part) and np.median(part) - np.median(far) > factor * _RETURN_IN_GATE_NOISES * noise
+        for part, factor in ((near, 1), (fog, 10))
     )

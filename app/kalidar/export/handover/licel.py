@@ -22,6 +22,7 @@ from kalidar.storage.safe_files import replacing
 _FOLDERS = {Kind.SKY: "", Kind.DARK: "dark", Kind.BAD: "bad"}
 _LARGEST_SUM = 2**31 - 1  # some readers take the sums as signed
 _USUAL_BITS = 16
+_ROUNDING = 1e-6  # of a count, left by programs that store counts as floats
 _POLARIZATIONS = {PARALLEL: "p", CROSS: "s", "left circular": "l", "right circular": "r"}
 _LINE_LENGTH = 78
 
@@ -59,7 +60,9 @@ class _Dataset:
 
     def take_in(self, trace: Trace) -> None:
         lowest, highest = float(trace.signal.min()), float(trace.signal.max())
-        is_whole = trace.signal.dtype.kind in "iu" or not (trace.signal % 1).any()
+        is_whole = (
+            trace.signal.dtype.kind in "iu" or np.abs(trace.signal - np.rint(trace.signal)).max() < _ROUNDING
+        )
         if not (self.is_analog or (is_whole and lowest >= 0 and highest <= _LARGEST_SUM)):
             raise InputError(
                 f"the counts of {self.channel.id} are not whole numbers from 0 to {_LARGEST_SUM}, "
