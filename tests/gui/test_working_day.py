@@ -127,6 +127,10 @@ def check(day):
     page.demo.north.setValue(0)
     assert day.run_test(page, Test.TELECOVER, 1)["BT0"].verdict == "pass"
     day.look("telecover-aligned")
+    day.sectors = [
+        each for each in day.window.host.station.bad_periods if each.reason.startswith("telecover")
+    ]
+    assert len(day.sectors) == 10
     click(page.demo.pickup)
     assert day.run_test(page, Test.DARK, 3)["BT0"].verdict == "fail"
     day.look("dark")
@@ -184,6 +188,11 @@ def stop_and_look_back(day):
     day.wait(lambda: not list(day.data.glob("*.journal")) and not window.controls.armed.isVisible())
     day.files = sorted(day.data.glob("demo*.h5"))
     assert sum(len(kalidar.open_session(path)) for path in day.files) == day.station.engine.status().saved
+    for path in day.files:
+        session = kalidar.open_session(path)
+        covered = [any(each.start_s <= at_s <= each.end_s for each in day.sectors) for at_s in session.time_s]
+        assert np.isnan(session.products["adaptive"]["backscatter"][covered]).all()
+    assert np.isfinite(session.products["adaptive"]["backscatter"]).any()
     first = kalidar.open_session(day.files[0]).channels["BT0"].range_m  # before the gates were changed
     alike = [path for path in day.files if kalidar.open_session(path).channels["BT0"].range_m[0] == first[0]]
     report, _ = check_files(alike, Request())

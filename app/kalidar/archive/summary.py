@@ -21,7 +21,7 @@ CELLS, TOP_M = 60, 12_000.0  # of a quicklook
 _SAMPLED_ROWS = 4  # read for a column of the quicklook, and for an hour's background
 _MOST_ALARMS = 200
 _LAST_S = 32_503_680_000.0  # the year 3000
-_UNLIT = TraceFlag.DAMAGED.bit | TraceFlag.NO_EMISSION.bit
+_UNLIT = TraceFlag.DAMAGED.bit | TraceFlag.NO_EMISSION.bit | TraceFlag.TEST.bit
 _CONSTANTS = ("system_constant", "calibration")
 
 

@@ -22,7 +22,7 @@ from kalidar.model.setup import Channel, Mode, Setup
 from kalidar.model.signal import Signal
 from kalidar.model.state import Stateful
 
-_UNUSABLE = TraceFlag.DAMAGED | TraceFlag.NO_EMISSION
+_UNUSABLE = TraceFlag.DAMAGED | TraceFlag.NO_EMISSION | TraceFlag.TEST
 _PASSED_ON = {TraceFlag.UNLOCKED: Flag.UNLOCKED, TraceFlag.INSTRUMENT_ALARM: Flag.INSTRUMENT_ALARM}
 _LARGEST_SAMPLE = 1e30  # beyond it lie only fill values and garbage
 # Traits of the detector and optics change slowly: they are studied in the first profiles, then now and then.

@@ -120,7 +120,8 @@ class _Sorter:
                 continue
             marked = (part for part, period in marks.items() if part and _holds(period, profile))
             part = named or next(marked, None)
-            if part is None and any(_holds(period, profile) for period in periods):
+            is_test = any(trace.flags & TraceFlag.TEST for trace in profile.traces.values())
+            if part is None and (is_test or any(_holds(period, profile) for period in periods)):
                 self.left_out["marked bad"] += 1
             elif part is None and is_dark(source.setup, profile):
                 self._keep(Part.DARK, profile)

@@ -88,6 +88,7 @@ class TraceFlag(_Bits):
     NO_EMISSION = 1 << 3  # a dark measurement, or the laser stopped part of the way
     INSTRUMENT_WARNING = 1 << 4
     INSTRUMENT_ALARM = 1 << 5
+    TEST = 1 << 6  # the telescope was partly covered or the beam being steered; never retrieved
 
 
 class TimeFlag(_Bits):

@@ -9,6 +9,8 @@ from kalidar.model.profile import Profile
 from kalidar.quality.outcome import Test
 from kalidar.quality.sorting import SECTORS, Part
 
+_LONGEST_WAIT_S = 900.0
+
 
 @dataclass(frozen=True)
 class Step:
@@ -71,6 +73,15 @@ class Procedure:
     @property
     def has_all_data(self) -> bool:
         return not any(step.part for step in self.steps[self.position :])
+
+    @property
+    def may_be_covered(self) -> bool:
+        """From the first step that asks for a cover, until the last has been confirmed."""
+        return bool(self.step and self.step.part is not Part.SKY)
+
+    def is_forgotten(self, now_s: float) -> bool:
+        """Whether it has waited so long for the operator that it had better let the measurement go on."""
+        return not self.wanted and now_s > self._step_shown_s + _LONGEST_WAIT_S
 
     def measure(self, profiles: int, now_s: float) -> None:
         """The operator has done what the step asks."""

@@ -10,6 +10,7 @@ from pathlib import Path
 from kalidar.engine.live.destination import Destination
 from kalidar.engine.live.downstream import downstream_of
 from kalidar.engine.live.engine import LiveEngine
+from kalidar.engine.live.instrument_test import InstrumentTest
 from kalidar.engine.live.listener import Listener
 from kalidar.engine.live.reporter import Reporter
 from kalidar.engine.live.status_page import StatusPage, StatusPicture
@@ -87,6 +88,7 @@ class Acquisition:
             if config.recording.status_folder:  # drawing costs time and memory, so it has to be asked for
                 self.engine.add_listener(StatusPicture(self.status_folder, self.engine))
         self.confirmed_off = False  # known once `run` has returned
+        self.instrument_test = InstrumentTest()
         self._profiles_left = profiles
         self._setup: Setup | None = None
         self._chosen_plan = self._adapted_plan = plan
@@ -193,7 +195,7 @@ class Acquisition:
         if setup is not self._setup:
             self._setup = setup
             self._use_plan(self._plan_as_chosen())
-        self.engine.submit(setup, profile)
+        self.engine.submit(setup, self.instrument_test.flagged(profile))
         if self._profiles_left:
             self._profiles_left -= 1
             if not self._profiles_left:

@@ -24,7 +24,7 @@ _UNEVEN = 1e-3  # of a gate
 class Kind(StrEnum):
     SKY = "sky"
     DARK = "dark"
-    BAD = "bad"  # marked by the operator, damaged, or lit for only a part of its shots
+    BAD = "bad"  # marked by the operator, damaged, of a test, or lit for only a part of its shots
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ class Selection:
         if any(each & TraceFlag.NO_EMISSION for each in flags):
             return Kind.DARK if is_dark(self.source.setup, profile) else Kind.BAD
         is_marked = any(period.start_s <= profile.time_s <= period.end_s for period in self.bad_periods)
-        return Kind.BAD if is_marked else Kind.SKY
+        return Kind.BAD if is_marked or any(each & TraceFlag.TEST for each in flags) else Kind.SKY
 
 
 def gates_before_pulse(channel: Channel) -> float:

@@ -13,7 +13,6 @@ from kalidar.display.layers import product_beside
 from kalidar.display.lines import position_of, value_limits
 from kalidar.display.rayleigh_fit import PROFILES_AVERAGED, PROFILES_NEEDED, CorrectedMean, RayleighFit
 from kalidar.display.track import SIGNAL, Track, TrackId
-from kalidar.display.wording import labelled
 from kalidar.errors import KalidarError
 from kalidar.gui.plots.axes import ValueAxis
 from kalidar.gui.plots.items import BandedLine, Legend
@@ -178,7 +177,12 @@ def _reference(
     mean.follow(setup, plan, name, corrections, profiles, check)
     fit = mean.fit(top_m, signal.quantity(SIGNAL).shown_scale)
     return Reference(
-        job.name if job else None, fit, labelled(signal.quantity(SIGNAL)), top_m, window_m, not chosen
+        job.name if job else None,
+        fit,
+        f"Signal [{signal.quantity(SIGNAL).shown_unit}]",
+        top_m,
+        window_m,
+        not chosen,
     )
 
 

@@ -12,7 +12,7 @@ _USUAL_RATE_HZ = 20.0  # of a laser that does not say
 
 
 class FastTraces:
-    """The profiles are recorded like all others, and marked as bad."""
+    """The profiles are recorded, but marked as bad and not retrieved."""
 
     def __init__(self) -> None:
         self._station: LiveStation | None = None
@@ -40,6 +40,7 @@ class FastTraces:
         controller.change({"detector": {"shots": shots}})
         self._station, self._usual_shots, self._fast_shots = station, usual, shots
         self._since_s = time.time()
+        station.acquisition.instrument_test.begin(self)
 
     def follow(self, station: LiveStation | None) -> None:
         if self._station and station is not self._station:
@@ -48,6 +49,7 @@ class FastTraces:
     def end(self) -> None:
         station, self._station = self._station, None
         if station and station.acquisition:
+            station.acquisition.instrument_test.end(self)
             controller = station.acquisition.controller
             # Unless the operator has chosen other shots meanwhile.
             if controller.config.detector and controller.config.detector.shots == self._fast_shots:

@@ -108,6 +108,11 @@ class Guide(QFrame):
                 procedure.offer(profiles, time.time())
                 if not procedure.wanted:
                     self._step_ended()
+        elif self.procedure and self.procedure.is_forgotten(time.time()):
+            self.give_up()
+            self._problem = (
+                "The test was left waiting, and was given up. Make sure that the telescope is open."
+            )
         self._display()
 
     def give_up(self) -> None:
@@ -164,6 +169,7 @@ class Guide(QFrame):
         else:
             procedure.advance(time.time())
             self._step_ended()
+        self._hold_retrievals()
         self._display()
 
     def _measure(self, procedure: Procedure, part: Part) -> None:
@@ -188,6 +194,7 @@ class Guide(QFrame):
         if procedure.step is None:
             self._end()
         else:
+            self._hold_retrievals()
             self._mark()
             self._suggest_profiles()
 
@@ -196,6 +203,12 @@ class Guide(QFrame):
             self._move_demo_cover(None)
             self._mark()
         self.procedure = None
+        self._hold_retrievals()
+
+    def _hold_retrievals(self) -> None:
+        if acquisition := self._station and self._station.acquisition:
+            test = acquisition.instrument_test
+            (test.begin if self.procedure and self.procedure.may_be_covered else test.end)(self)
 
     def _mark(self) -> None:
         """So that no mean or export takes these profiles for the sky, and `kalidar check` finds them."""
