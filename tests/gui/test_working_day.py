@@ -131,10 +131,10 @@ def check(day):
         each for each in day.window.host.station.bad_periods if each.reason.startswith("telecover")
     ]
     assert len(day.sectors) == 10
-    click(page.demo.pickup)
+    page.demo.pickup.click()
     assert day.run_test(page, Test.DARK, 3)["BT0"].verdict == "fail"
     day.look("dark")
-    click(page.demo.pickup)
+    page.demo.pickup.click()
     pick(page.demo.detectors, "one tube, analog late")
     lag = day.run_test(page, Test.LAG, 18)["BT0"].summary()
     assert (lag["verdict"], lag["lag_gates"]) == ("fail", pytest.approx(6, abs=0.5))

@@ -22,7 +22,6 @@ _SAMPLED_ROWS = 4  # read for a column of the quicklook, and for an hour's backg
 _MOST_ALARMS = 200
 _LAST_S = 32_503_680_000.0  # the year 3000
 _UNLIT = TraceFlag.DAMAGED.bit | TraceFlag.NO_EMISSION.bit | TraceFlag.TEST.bit
-_CONSTANTS = ("system_constant", "calibration")
 
 
 class Summary(TypedDict):
@@ -128,8 +127,8 @@ def _readings(session: Session, in_hour: list[Mask]) -> Iterator[tuple[str, list
         if kind and "scatter" not in name:
             yield f"{kind}/{name}", hourly(values, firing)
     for name, product in session.products.items():
-        if variable := next((each for each in _CONSTANTS if each in product.per_profile), None):
-            yield f"constant/{name}, {product.channels[0]}", hourly(product.read(variable), firing)
+        if "calibration" in product.per_profile and "backscatter" in product.per_gate:
+            yield f"constant/{name}, {product.channels[0]}", hourly(product.read("calibration"), firing)
     for channel in session.setup.channels:
         rows_of = [rows & lit[channel.id] for rows in in_hour]
         if channel.role:

@@ -20,6 +20,10 @@ _DRIFT = 0.003  # of the scale, per profile
 _WORST_ERROR = 0.05
 
 
+def highest_glued_hz(dead_time_s: float) -> float:
+    return _CORRECTED_HZ if dead_time_s else _LINEAR_HZ
+
+
 def check_pair(own: Channel, partner: Channel) -> None:
     if {own.mode, partner.mode} != {Mode.ANALOG, Mode.PHOTON_COUNTING}:
         raise InputError(f"glue={partner.id} on channel {own.id}: one must be analog and one count photons")
@@ -46,7 +50,7 @@ class Glue(Stateful):
     def join(self, analog: Signal, counted: Signal, in_counts: bool, dead_time: Item) -> Signal:
         """In the unit of the one or the other. Until the scale is known, that one is passed on as it is."""
         own = counted if in_counts else analog
-        headroom = (_CORRECTED_HZ if dead_time.value else _LINEAR_HZ) * self._gate_time_s - counted.background
+        headroom = highest_glued_hz(dead_time.value) * self._gate_time_s - counted.background
         if headroom <= 0:
             return (
                 own

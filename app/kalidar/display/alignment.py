@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from kalidar.correction.detector import gate_time_s, live_fraction, shift_samples
+from kalidar.correction.gluing import highest_glued_hz
 from kalidar.model.arrays import Floats, Mask
 from kalidar.model.corrections import Corrections
 from kalidar.model.profile import Trace
 from kalidar.model.setup import Channel, Mode
 
 _FAR_SHARE = 0.2
-_LINEAR_MHZ, _CORRECTED_MHZ = 8.0, 20.0  # the highest rate that is glued without a dead time, and with one
-_LOWEST_SHARE = 0.2  # of that rate
+_LOWEST_SHARE = 0.2  # of the highest rate that is glued
 _LEAST_ANALOG_SNR = 5.0
 _LEAST_GATES = 10
 
@@ -66,7 +66,7 @@ def gluing(analog: RawTrace, counter: RawTrace, of_analog: Corrections, of_count
     sky_mhz = RawTrace(counter.channel, corrected, counter.unit).background
     rate_mhz = shift_samples(corrected - sky_mhz, of_counter.zero_bin)
     analog_mv = shift_samples(analog.values - analog.background, of_analog.zero_bin)
-    headroom_mhz = (_CORRECTED_MHZ if of_counter.dead_time else _LINEAR_MHZ) - sky_mhz
+    headroom_mhz = 1e-6 * highest_glued_hz(of_counter.dead_time) - sky_mhz
     # By the neighbours' rate: a gate's own would select its noise and bias the ratio.
     around = (np.roll(rate_mhz, 2) + np.roll(rate_mhz, -2)) / 2
     noise_mv = float(analog.far.std()) if len(analog.far) else math.inf

@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from kalidar.atmosphere.weather import with_weather
 from kalidar.correction.dark import dark_curve
 from kalidar.engine.batch.inputs import Input, open_source
 from kalidar.engine.batch.request import Request
@@ -58,10 +59,14 @@ def check_files(
     if plan is None:
         plan = first.stages[-1].plan if isinstance(first, SessionSet) and first.stages else Plan()
     plan, limits = _assigned(request, first.setup, plan, limits or Limits(), remarks)
+    early = next(profile for part in sorter.parts.values() for profile in part)
+    geometry, sounding = (
+        with_weather(plan.geometry, first.setup, early.time_s, early.housekeeping),
+        plan.sounding,
+    )
     if request.sounding:
-        start_s = next(profile.time_s for part in sorter.parts.values() for profile in part)
-        sounding = read_sounding(request.sounding, request.read_options, start_s, remarks)
-        plan = plan.model_copy(update={"sounding": sounding})
+        sounding = read_sounding(request.sounding, request.read_options, early.time_s, remarks)
+    plan = plan.model_copy(update={"geometry": geometry, "sounding": sounding})
     report = run_checks(first.setup, sorter.parts, plan, limits, progress=progress)
     failed = [failure for _, source in sources for failure in source.failed]
     return replace(report, remarks=[*remarks, *report.remarks]), failed

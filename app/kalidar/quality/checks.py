@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import partial
 
 from kalidar.atmosphere.beam import Beam
+from kalidar.atmosphere.weather import atmosphere_name
 from kalidar.model.corrections import Corrections
 from kalidar.model.plan import Plan
 from kalidar.model.profile import Profile
@@ -42,7 +43,10 @@ def run_checks(
     others = [
         each.id for each in setup.channels if each.mode is not Mode.AUXILIARY and not follows_the_air(each)
     ]
-    if others and Test.RAYLEIGH in tests and parts.get(Part.SKY):
+    fits_clean_air = Test.RAYLEIGH in tests and parts.get(Part.SKY)
+    if fits_clean_air:
+        remarks.append(f"clean air is taken from {atmosphere_name(plan, setup.site)}")
+    if fits_clean_air and others:
         remarks.append(f"no Rayleigh fit for light that a gas absorbs or returns: {', '.join(others)}")
     times_s = [each.time_s for part in parts.values() for each in part if math.isfinite(each.time_s)]
     return Report(setup, (min(times_s, default=math.nan), max(times_s, default=math.nan)), outcomes, remarks)
@@ -52,7 +56,7 @@ def _possible(
     setup: Setup, parts: Parts, plan: Plan, limits: Limits
 ) -> Iterator[tuple[Test, Channel, Callable[[], Outcome]]]:
     def beam(channel: Channel) -> Beam:
-        return Beam(channel, plan.geometry.applied_to(setup.site), plan.sounding)
+        return Beam(channel, plan.geometry.applied_to(setup.site), plan.sounding, plan.geometry.weather)
 
     def stated(channel: Channel) -> Corrections:
         return plan.corrections.get(channel.id, Corrections())

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from kalidar.correction.calibration.pairing import same_light
 from kalidar.model.arrays import Floats, Numbers
 from kalidar.model.profile import Profile
 from kalidar.model.setup import Channel, Mode, Setup
@@ -20,20 +21,9 @@ _SIGNIFICANT = 6.0  # standard errors, for a peak that is picked among many lags
 
 
 def detector_pairs(setup: Setup) -> list[tuple[Channel, Channel]]:
-    """Each analog channel with the counter of the same light. Of several, the one with its number."""
-    pairs = []
-    for analog in (channel for channel in setup.channels if channel.mode is Mode.ANALOG):
-        counters = [
-            other
-            for other in setup.channels
-            if other.mode is Mode.PHOTON_COUNTING
-            and (other.wavelength_nm, other.polarization, other.role)
-            == (analog.wavelength_nm, analog.polarization, analog.role)
-            and np.array_equal(other.range_m, analog.range_m)
-        ]
-        if counters:
-            pairs.append((analog, min(counters, key=lambda counter: counter.id[2:] != analog.id[2:])))
-    return pairs
+    """Each analog channel with the counter of the same light."""
+    analog = (channel for channel in setup.channels if channel.mode is Mode.ANALOG)
+    return [(channel, counter) for channel in analog if (counter := same_light(setup, channel))]
 
 
 def lag_test(

@@ -260,7 +260,7 @@ class SccExport:
     def _write_air(self, file: _File) -> None:
         given, selection = self._settings.measurement, self._selection
         ground = Channel("ground", 0.0, Mode.AUXILIARY, np.zeros(1))
-        air = Beam(ground, selection.site, selection.plan.sounding).air
+        air = Beam(ground, selection.site, selection.plan.sounding, selection.plan.geometry.weather).air
         # Recorders without a weather sensor write zeros.
         pressures_hpa = [each for each in self._readings["ground_pressure_hpa"] if 200 < each < 1200]
         read_pa = read_k = None
