@@ -17,10 +17,10 @@ from kalidar.model.setup import Channel, Mode, Setup
 from tests.retrieval.dial.lidar import LASER, Lidar
 
 _CONSTANTS = {
-    "aerosol": "_WINDOW_M _CLEAN_AIR_ERROR _LARGEST_WINDOW_NOISE _DRIFT_PER_HOUR _LIDAR_RATIO_ERROR",
-    "background": "_MISTAKEN_SHARE _FAR_GATES",
-    "clear_path": "_CLOUD_CONTRAST _CLOUD_EDGE_M _FLAT_OVER_M",
-    "log_ratio": "LARGEST_VARIANCE",
+    "oxygen.aerosol": "_WINDOW_M _CLEAN_AIR_ERROR _LARGEST_WINDOW_NOISE _DRIFT_PER_HOUR _LIDAR_RATIO_ERROR",
+    "pair.background": "_MISTAKEN_SHARE _FAR_GATES",
+    "pair.clear_path": "_CLOUD_CONTRAST _CLOUD_EDGE_M _FLAT_OVER_M",
+    "pair.log_ratio": "LARGEST_VARIANCE",
     "method": "_BACKGROUND_MATTERS _DIVERGED_ABOVE",
     "temperature": "_LINEAR_WITHIN_K",
 }

@@ -5,7 +5,7 @@ import numpy as np
 from kalidar.atmosphere.beam import Beam
 from kalidar.errors import InputError
 from kalidar.model.arrays import Floats
-from kalidar.retrieval.dial.range_filter import Problem, Solution
+from kalidar.retrieval.dial.filters.along_range import Problem, Solution
 from kalidar.retrieval.dial.settings import ClassicalSettings
 from kalidar.retrieval.dial.temperature import OxygenTemperature
 

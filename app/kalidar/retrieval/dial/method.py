@@ -14,12 +14,12 @@ from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
 from kalidar.model.signal import Signal
 from kalidar.retrieval.base import Retrieval
-from kalidar.retrieval.dial.alternation import AlternatingLines
-from kalidar.retrieval.dial.background import widen_background_errors, with_background
-from kalidar.retrieval.dial.clear_path import find_clear_path
-from kalidar.retrieval.dial.measurement import FEWEST_GATES, ON_BACKGROUND, Measurement
-from kalidar.retrieval.dial.pair_average import PairAverage
-from kalidar.retrieval.dial.range_filter import Problem, Solution, solve
+from kalidar.retrieval.dial.filters.along_range import Problem, Solution, solve
+from kalidar.retrieval.dial.pair.alternation import AlternatingLines
+from kalidar.retrieval.dial.pair.average import PairAverage
+from kalidar.retrieval.dial.pair.background import widen_background_errors, with_background
+from kalidar.retrieval.dial.pair.clear_path import find_clear_path
+from kalidar.retrieval.dial.pair.measurement import FEWEST_GATES, ON_BACKGROUND, Measurement
 from kalidar.retrieval.dial.settings import PairSettings
 from kalidar.retrieval.divergence import mark_restarted
 

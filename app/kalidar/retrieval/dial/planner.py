@@ -11,10 +11,10 @@ from kalidar.atmosphere.beam import Beam, path_integral
 from kalidar.model.arrays import Floats
 from kalidar.model.settings import Settings, setting
 from kalidar.model.setup import Channel, Mode, Site
-from kalidar.retrieval.dial.aerosol import stated_share, typical_backscatter
-from kalidar.retrieval.dial.log_ratio import LARGEST_VARIANCE
-from kalidar.retrieval.dial.oxygen_model import OxygenModel
-from kalidar.retrieval.dial.range_filter import Problem, solve
+from kalidar.retrieval.dial.filters.along_range import Problem, solve
+from kalidar.retrieval.dial.oxygen.aerosol import stated_share, typical_backscatter
+from kalidar.retrieval.dial.oxygen.model import OxygenModel
+from kalidar.retrieval.dial.pair.log_ratio import LARGEST_VARIANCE
 from kalidar.retrieval.dial.settings import FluctuationSettings, LineSettings
 
 _PHOTON_J = 6.62607015e-34 * 299792458.0 / (oxygen.ON_LINE_NM * 1e-9)

@@ -8,11 +8,11 @@ import numpy as np
 from kalidar.atmosphere.beam import Beam
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
-from kalidar.retrieval.dial.measurement import Measurement
+from kalidar.retrieval.dial.filters.along_range import BiasState, Problem, Solution, solve
 from kalidar.retrieval.dial.method import DialRetrieval, to_estimate
-from kalidar.retrieval.dial.oxygen_model import LAPSE_HEIGHT_M, ModelledAbsorption, has_humidity, prior_air
-from kalidar.retrieval.dial.oxygen_path import OxygenPath
-from kalidar.retrieval.dial.range_filter import BiasState, Problem, Solution, solve
+from kalidar.retrieval.dial.oxygen.model import LAPSE_HEIGHT_M, ModelledAbsorption, has_humidity, prior_air
+from kalidar.retrieval.dial.oxygen.path import OxygenPath
+from kalidar.retrieval.dial.pair.measurement import Measurement
 from kalidar.retrieval.dial.settings import OxygenSettings, TemperatureSettings
 
 SettingsT = TypeVar("SettingsT", bound=OxygenSettings)

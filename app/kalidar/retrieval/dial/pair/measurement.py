@@ -7,9 +7,9 @@ import numpy as np
 from kalidar.atmosphere.beam import Beam
 from kalidar.model.arrays import Floats
 from kalidar.model.signal import Signal
-from kalidar.retrieval.dial.clear_path import ClearPath
-from kalidar.retrieval.dial.log_ratio import LogRatio, log_ratio
-from kalidar.retrieval.dial.range_filter import BiasState, Problem
+from kalidar.retrieval.dial.filters.along_range import BiasState, Problem
+from kalidar.retrieval.dial.pair.clear_path import ClearPath
+from kalidar.retrieval.dial.pair.log_ratio import LogRatio, log_ratio
 
 FEWEST_GATES = 3
 ON_BACKGROUND = -2  # its place among a problem's bias states

@@ -6,7 +6,7 @@ import numpy as np
 
 from kalidar.model.arrays import Floats, Mask
 from kalidar.model.signal import Signal
-from kalidar.retrieval.dial.range_filter import BiasState
+from kalidar.retrieval.dial.filters.along_range import BiasState
 from kalidar.retrieval.elastic.average import variance_of_sums
 
 # Below an SNR of 10 the logarithm's noise is no longer Gaussian. Halving or doubling this moves the RMSE by

@@ -9,12 +9,12 @@ from kalidar.atmosphere.beam import Beam, path_integral
 from kalidar.errors import InputError
 from kalidar.model.arrays import Floats
 from kalidar.model.estimate import Estimate
-from kalidar.retrieval.dial.aerosol import MolecularShare
-from kalidar.retrieval.dial.measurement import Measurement
+from kalidar.retrieval.dial.filters.along_range import BiasState, Problem, solve
 from kalidar.retrieval.dial.method import DialRetrieval, to_estimate
-from kalidar.retrieval.dial.oxygen_model import LAPSE_HEIGHT_M, near_oxygen_line, prior_air
-from kalidar.retrieval.dial.oxygen_path import OxygenPath
-from kalidar.retrieval.dial.range_filter import BiasState, Problem, solve
+from kalidar.retrieval.dial.oxygen.aerosol import MolecularShare
+from kalidar.retrieval.dial.oxygen.model import LAPSE_HEIGHT_M, near_oxygen_line, prior_air
+from kalidar.retrieval.dial.oxygen.path import OxygenPath
+from kalidar.retrieval.dial.pair.measurement import Measurement
 from kalidar.retrieval.dial.settings import GasSettings
 
 _PRIOR_SCALE_ERROR = 1.0  # the whole prior may be off by its own size

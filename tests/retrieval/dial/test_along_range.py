@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from kalidar.retrieval.dial.range_filter import BiasState, Problem, solve
+from kalidar.retrieval.dial.filters.along_range import BiasState, Problem, solve
 
 GATES = 40
 

@@ -8,14 +8,19 @@ from kalidar.atmosphere.beam import Beam
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
 from kalidar.model.state import Stateful
-from kalidar.retrieval.dial.aerosol import WEAK_REFERENCE_ERROR, AerosolTracker, MolecularShare, stated_share
-from kalidar.retrieval.dial.measurement import Measurement
-from kalidar.retrieval.dial.oxygen_model import (
+from kalidar.retrieval.dial.oxygen.aerosol import (
+    WEAK_REFERENCE_ERROR,
+    AerosolTracker,
+    MolecularShare,
+    stated_share,
+)
+from kalidar.retrieval.dial.oxygen.model import (
     ModelledAbsorption,
     OxygenModel,
     stated_off_line,
     stated_on_line,
 )
+from kalidar.retrieval.dial.pair.measurement import Measurement
 from kalidar.retrieval.dial.settings import PairSettings
 
 

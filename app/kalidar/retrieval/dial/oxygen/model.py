@@ -13,8 +13,8 @@ from kalidar.atmosphere.wavelength import air_to_vacuum_nm
 from kalidar.errors import InputError
 from kalidar.model.arrays import Floats
 from kalidar.model.setup import Channel
-from kalidar.retrieval.dial.aerosol import MolecularShare
-from kalidar.retrieval.dial.range_filter import BiasState
+from kalidar.retrieval.dial.filters.along_range import BiasState
+from kalidar.retrieval.dial.oxygen.aerosol import MolecularShare
 from kalidar.retrieval.dial.settings import LineSettings
 
 LAPSE_HEIGHT_M = 3000.0  # over this height the prior's slope may add as much error as its offset

@@ -1,0 +1,1 @@
+"""The density of an absorbing gas, and what else makes its two lines differ."""

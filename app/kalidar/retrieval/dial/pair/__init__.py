@@ -1,0 +1,1 @@
+"""From the on-line and off-line signals to the optical depth that they measure."""
