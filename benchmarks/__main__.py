@@ -11,6 +11,7 @@ USUAL = (
     "real_stations",
     "cloud_base",
     "filters",
+    "dial",
     "raman",
     "readers",
     "input_limits",

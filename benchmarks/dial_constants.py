@@ -1,28 +1,36 @@
-"""How much each chosen constant of DIAL matters: `python -m benchmarks.dial_constants`.
+"""How much each chosen constant of DIAL matters: `python -m benchmarks.dial_constants [profile|time]`.
 
-None is fitted. Each is halved and doubled, and the table gives the largest change of the temperature's RMSE,
-and of the number of gates answered, over a few simulated skies.
+None is fitted. Each is halved and doubled, and the table gives the largest change of the temperature's RMSE:
+over a few simulated skies for a single profile, and for steady and quickly changing air in time.
 """
 
 import importlib
+import sys
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 from unittest import mock
 
 import numpy as np
 
-from kalidar.engine.processing.chain import Chain
-from kalidar.model.plan import Job, Plan
-from kalidar.model.profile import Profile, Trace
-from kalidar.model.setup import Channel, Mode, Setup
-from tests.retrieval.dial.lidar import LASER, Lidar
+from tests.retrieval.dial.lidar import Lidar
+from tests.retrieval.dial.runs import retrieve
+from tests.retrieval.plain_files import rms
 
-_CONSTANTS = {
+_OF_A_PROFILE = {
     "oxygen.aerosol": "_WINDOW_M _CLEAN_AIR_ERROR _LARGEST_WINDOW_NOISE _DRIFT_PER_HOUR _LIDAR_RATIO_ERROR",
     "pair.background": "_MISTAKEN_SHARE _FAR_GATES",
     "pair.clear_path": "_CLOUD_CONTRAST _CLOUD_EDGE_M _FLAT_OVER_M",
     "pair.log_ratio": "LARGEST_VARIANCE",
-    "method": "_BACKGROUND_MATTERS _DIVERGED_ABOVE",
+    "filters.problem": "DIVERGED_ABOVE",
+    "method": "_BACKGROUND_MATTERS",
     "temperature": "_LINEAR_WITHIN_K",
+}
+_IN_TIME = {
+    "filters.in_time": "_TREND_TIME_S _FRONT_DEPTH_M _FRONT_EVIDENCE _NOISE_MEMORY "
+    "_STIRRED_SHARE _STIRRED_EVIDENCE",
+    "pair.log_ratio": "_STRONG_VARIANCE _OFF_LINE_WINDOW_M _REFERENCE_WINDOW_M",
+    "temperature": "_FRONT_K",
 }
 _SKIES = (
     Lidar(broadened=True, background=50),
@@ -30,36 +38,43 @@ _SKIES = (
     Lidar(broadened=True, warming_k=10, aerosol=3),
     Lidar(broadened=True, layers=((2000, 30, 2e-4),)),
 )
-_PROFILES = 12
+_WEAK = Lidar(pulses=12, background=300)
 
 
-def _score(lidar: Lidar, recording: Any) -> tuple[float, int]:
-    lines = {"on": 1e7 / LASER, "off": 768.9}
-    channels = tuple(
-        Channel(k, nm, Mode.PHOTON_COUNTING, lidar.range_m, "int64", k) for k, nm in lines.items()
-    )
-    job = Job(name="t", method="dial-temperature", channels=tuple(lines))
-    chain, errors = Chain(Setup(channels), Plan(jobs=(job,)), job), []
-    for row, (truth, on, off) in enumerate(zip(*recording, strict=True)):
-        with np.errstate(all="ignore"):
-            estimate = chain.step(Profile(1e5 * row, {"on": Trace(on, 600), "off": Trace(off, 600)}))
-        errors.append(estimate.per_gate["temperature"] - truth)
-    return float(np.sqrt(np.nanmean(np.square(errors)))), int(np.isfinite(errors).sum())
+@cache
+def _recordings(in_time: bool) -> list[Any]:
+    if in_time:
+        return [_WEAK.evolve(80, lasts_s=lasts_s, front_at=60) for lasts_s in (7200, 300)]
+    return [sky.record(12) for sky in _SKIES]
 
 
-def main() -> None:
-    recordings = [(lidar, lidar.record(_PROFILES)) for lidar in _SKIES]
-    usual = np.array([_score(*each) for each in recordings])
-    print("| Constant | RMSE | Gates answered |\n|---|---|---|")
-    for name, constants in _CONSTANTS.items():
+def _errors(in_time: bool, **settings: Any) -> list[float]:
+    return [
+        rms(retrieve(_WEAK.range_m, signals, "dial-temperature", **settings)["temperature"] - truth)
+        for truth, *signals in _recordings(in_time)
+    ]
+
+
+def _sweep(constants: dict[str, str], errors: Callable[[], list[float]]) -> None:
+    usual = np.array(errors())
+    for name, listed in constants.items():
         module = importlib.import_module(f"kalidar.retrieval.dial.{name}")
-        for constant in constants.split():
+        for constant in listed.split():
             value, changes = getattr(module, constant), []
             for factor in (0.5, 2):
                 with mock.patch.object(module, constant, type(value)(factor * value)):
-                    changes += [np.abs([_score(*each) for each in recordings] / usual - 1)]
-            rmse, answered = np.max(changes, axis=(0, 1))
-            print(f"| {name}.{constant} | {rmse:.1%} | {answered:.1%} |", flush=True)
+                    changes.append(np.abs(errors() / usual - 1).max())
+            print(f"| {name}.{constant} | {max(changes):.1%} |", flush=True)
+
+
+def main() -> None:
+    parts = sys.argv[1:] or ["profile", "time"]
+    print("| Constant | Change of RMSE |\n|---|---|")
+    if "profile" in parts:
+        _sweep(_OF_A_PROFILE, lambda: _errors(False, step_s=1e5, shots=600, correlation_time=0))
+    if "time" in parts:
+        known = {"corrections": {"background": _WEAK.background}, "spectral_correction": False}
+        _sweep(_IN_TIME, lambda: _errors(True, **known))
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from kalidar.model.budget import Cause, Shifts
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
 
-CAUSES = len(Cause)
+CAUSES = Cause.WATER_VAPOUR + 1  # those of an elastic product
 _LIDAR_RATIO, _CLOUD_RATIO = int(Cause.LIDAR_RATIO), int(Cause.CLOUD_LIDAR_RATIO)
 _OVERLAP, _DEAD_TIME, _WATER = int(Cause.OVERLAP), int(Cause.DEAD_TIME), int(Cause.WATER_VAPOUR)
 _BACKGROUND, _AIR = int(Cause.BACKGROUND), int(Cause.MOLECULAR_AIR)

@@ -46,7 +46,13 @@ class Corrector(Stateful):
         "_profiles",
     )
 
-    def __init__(self, beam: Beam, corrections: Corrections, partner: "Corrector | None" = None) -> None:
+    def __init__(
+        self,
+        beam: Beam,
+        corrections: Corrections,
+        partner: "Corrector | None" = None,
+        overlap_cancels: bool = False,
+    ) -> None:
         channel = beam.channel
         _check(channel, corrections)
         self.beam, self.corrections = beam, corrections
@@ -57,7 +63,7 @@ class Corrector(Stateful):
         )
         self._before_pulse = int(np.searchsorted(channel.range_m, 0.0, side="right"))
         self._profiles = 0
-        self._optics = Optics(beam, corrections)
+        self._optics = Optics(beam, corrections, overlap_cancels)
         self._overlap_watch = self._optics.watch
         self._energy_watch = EnergyWatch(channel.range_m)
         self._calibration: ChannelCalibration | None = None
@@ -152,7 +158,9 @@ class Corrector(Stateful):
         return signal
 
 
-def corrector_for(setup: Setup, plan: Plan, channel_id: str, corrections: Corrections) -> Corrector:
+def corrector_for(
+    setup: Setup, plan: Plan, channel_id: str, corrections: Corrections, overlap_cancels: bool = False
+) -> Corrector:
     """The same for a channel however it was chosen, with the partner that it may be glued to."""
 
     def beam_of(channel: Channel) -> Beam:
@@ -163,9 +171,9 @@ def corrector_for(setup: Setup, plan: Plan, channel_id: str, corrections: Correc
     if corrections.glue:
         other = setup.channel(corrections.glue)
     if other is None:
-        return Corrector(beam_of(channel), corrections)
+        return Corrector(beam_of(channel), corrections, None, overlap_cancels)
     others = plan.corrections.get(other.id, Corrections()).model_copy(update={"glue": None})
-    return Corrector(beam_of(channel), corrections, Corrector(beam_of(other), others))
+    return Corrector(beam_of(channel), corrections, Corrector(beam_of(other), others), overlap_cancels)
 
 
 def _per_usual_pulse(signal: Signal, energy: float) -> Signal:

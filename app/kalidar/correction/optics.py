@@ -24,7 +24,7 @@ _FULL = 0.95
 class Optics:
     """Keeps the factor that undoes both losses, and renews it when the overlap's estimate changes."""
 
-    def __init__(self, beam: Beam, corrections: Corrections) -> None:
+    def __init__(self, beam: Beam, corrections: Corrections, overlap_cancels: bool = False) -> None:
         self._range_m = range_m = beam.range_m
         self._water = water_transmission(beam)
         self._given = corrections.overlap.at(range_m) if corrections.overlap else None
@@ -36,7 +36,9 @@ class Optics:
         elif beam.channel.is_ceilometer:
             self._stated_uncertainty = _FIRMWARE_ERROR * np.exp(-np.maximum(range_m, 0) / _FIRMWARE_REACH_M)
         # A ceilometer mends its own overlap, and a DIAL pair's cancels.
-        watched = not (corrections.overlap or beam.channel.is_ceilometer or beam.channel.role)
+        watched = not (
+            corrections.overlap or beam.channel.is_ceilometer or beam.channel.role or overlap_cancels
+        )
         self.watch = OverlapWatch(beam) if watched else None
         self._renew()
 

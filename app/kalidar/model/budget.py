@@ -19,6 +19,11 @@ class Cause(IntEnum):
     BACKGROUND = 7
     MOLECULAR_AIR = 8
     WATER_VAPOUR = 9
+    CROSS_SECTION = 10
+    WAVELENGTH = 11
+    AEROSOL = 12
+    SIGNAL_INDUCED_BACKGROUND = 13
+    TIMING = 14
 
     @property
     def words(self) -> str:

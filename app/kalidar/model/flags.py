@@ -53,6 +53,7 @@ class Implausible(_Bits):
     MOLECULES_MATTER = 1 << 7
     OPTICAL_DEPTH_JUMP = 1 << 8
     NO_RETURN = 1 << 9
+    NEGATIVE_GAS = 1 << 15
 
     @property
     def explanation(self) -> str:
@@ -76,6 +77,7 @@ _EXPLANATIONS = {
     Implausible.MOLECULES_MATTER: "the air is too clear for a method that ignores molecules",
     Implausible.OPTICAL_DEPTH_JUMP: "the optical depth jumped and is left out: cloud edge, rain or fog",
     Implausible.NO_RETURN: "the signal holds no return from the air: the laser is off or the lidar covered",
+    Implausible.NEGATIVE_GAS: "the gas is negative: check which line is which, and the two beams' alignment",
 }
 
 

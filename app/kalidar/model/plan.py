@@ -14,6 +14,7 @@ from kalidar.model.sounding import Sounding
 from kalidar.model.state import State
 
 _FROZEN = pydantic.ConfigDict(frozen=True, defer_build=True)
+_FIRST_DEFAULTS = {method: {"correlation_time": 0.0} for method in ("dial-temperature", "dial-gas")}
 
 
 class Geometry(Settings):
@@ -66,6 +67,19 @@ class Plan(pydantic.BaseModel):
     corrections: dict[str, Corrections] = {}  # by channel id
     geometry: Geometry = Geometry()
     sounding: Sounding | None = None
+    revision: int = 2  # of the methods' defaults. The first release stored none
+
+    @classmethod
+    def from_stored(cls, text: str | bytes) -> "Plan":
+        """With the defaults of the release that stored it written in, so that it replays alike."""
+        plan = cls.model_validate_json(text)
+        if "revision" in plan.model_fields_set:
+            return plan
+        jobs = tuple(
+            job.model_copy(update={"settings": _FIRST_DEFAULTS.get(job.method, {}) | job.settings})
+            for job in plan.jobs
+        )
+        return plan.model_copy(update={"jobs": jobs})
 
     def corrections_for(self, job: Job, channel_id: str) -> Corrections:
         own = self.corrections.get(channel_id, Corrections())

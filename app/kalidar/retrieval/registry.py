@@ -50,7 +50,10 @@ METHODS = {
         "dial.temperature:DialTemperature", DIAL_PAIR, "Temperature from O2 absorption", ("temperature",)
     ),
     "dial-gas": Method(
-        "dial.gas.method:DialGas", DIAL_PAIR, "Number density of an absorbing gas", ("number_density",)
+        "dial.gas.method:DialGas",
+        DIAL_PAIR,
+        "Ozone, or another absorbing gas",
+        ("mixing_ratio", "number_density"),
     ),
     "dial-classical": Method(
         "dial.classical:DialClassical", DIAL_PAIR, "Temperature from the log-ratio slope", ("temperature",)

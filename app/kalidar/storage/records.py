@@ -122,7 +122,7 @@ def _from_plain(plain: list[Any]) -> Record | None:
                 row, Profile(time_s, {name: Trace(*trace) for name, trace in traces.items()}, *rest)
             )
         case ["plan", plan]:
-            return PlanChange(Plan.model_validate_json(plan))
+            return PlanChange(Plan.from_stored(plan))
         case ["state", state]:
             return StartingState(state)
         case ["results", row, estimates]:

@@ -45,9 +45,7 @@ def write_stages(file: h5py.File, stages: Sequence[Stage]) -> None:
 
 def read_stages(file: h5py.File) -> list[Stage]:
     return [
-        Stage(
-            first_row, Plan.model_validate_json(plan), _read_state(file["processing"].get(f"state_{index}"))
-        )
+        Stage(first_row, Plan.from_stored(plan), _read_state(file["processing"].get(f"state_{index}")))
         for index, (first_row, plan) in enumerate(_read_table(file, "processing", "first_profile", "plan"))
     ]
 

@@ -46,15 +46,18 @@ class Lidar:
     def range_m(self):
         return self.first_m + self.gate_m * (np.arange(self.gates) + 0.5)
 
-    def expected(self, random):
-        """The truth at the gate centres, and the mean on-line and off-line counts."""
-        step = self.gate_m / 5
-        h = np.arange(step / 2, self.first_m + self.gates * self.gate_m, step)
+    @property
+    def fine_m(self):
+        return np.arange(self.gate_m / 10, self.first_m + self.gates * self.gate_m, self.gate_m / 5)
+
+    def expected(self, kicks, warming_k=0.0):
+        """The truth at the gate centres, and both lines' mean counts. `kicks` are white, on `fine_m`."""
+        step, h = self.gate_m / 5, self.fine_m
 
         def integral(values):
             return step * (np.cumsum(values, axis=-1) - values / 2)
 
-        kept, kicks = np.exp(-step / self.length_m), random.standard_normal(len(h))
+        kept, kicks = np.exp(-step / self.length_m), kicks.copy()
         kicks[1:] *= np.sqrt(1 - kept**2)
         factor = 1 + self.spread * lfilter([1], [1, -kept], kicks)
         prior = 288.15 - 0.0065 * h
@@ -67,7 +70,7 @@ class Lidar:
         haze = integral(8 * np.pi / 3 * molecules + 50 * particles)
         off = photons * (molecules + particles) * np.exp(-2 * haze) * step / h**2
 
-        truth = prior * factor + self.warming_k
+        truth = prior * factor + self.warming_k + warming_k
         if self.gas:
             truth = 4e-4 * np.exp(-h / 3000) * factor / CROSS_SECTION
             both_ways = np.exp(-2 * integral(CROSS_SECTION * truth))
@@ -90,7 +93,8 @@ class Lidar:
     def record(self, profiles, seed=0):
         """The truth, and the on-line and off-line counts: each (profiles, gates)."""
         random = np.random.default_rng(seed)
-        truth, on, off = np.swapaxes([self.expected(random) for _ in range(profiles)], 0, 1)
+        kicks = random.standard_normal((profiles, len(self.fine_m)))
+        truth, on, off = np.swapaxes([self.expected(each) for each in kicks], 0, 1)
         return truth, random.poisson(on + self.background), random.poisson(off + self.background)
 
     def write(self, path, on, off, mode="photon_counting", shots=(600, 600), time_s=None, roles=True):
@@ -101,3 +105,20 @@ class Lidar:
             attributes = {"wavelength_nm": nm, "mode": mode} | ({"role": role} if roles else {})
             channels[role.upper()] = signal, count, attributes
         return write_session(path, self.range_m, channels, time_s)
+
+    def evolve(self, profiles, step_s=10.0, lasts_s=7200.0, front_at=None, seed=0):
+        """As `record`, in air whose fine structure lasts, about a wrong prior and with 2 % energy jitter.
+
+        From profile `front_at` on, the air below 1.8 km cools by 5 K within three profiles.
+        """
+        random, kept = np.random.default_rng(seed), np.exp(-step_s / lasts_s)
+        h = self.fine_m
+        kicks, (offset, tilt) = random.standard_normal(len(h)), random.normal(0, 2.5, 2)
+        rows = []
+        for row in range(profiles):
+            kicks = kept * kicks + np.sqrt(1 - kept**2) * random.standard_normal(len(h))
+            cooling = 0 if front_at is None else 5 * np.clip((row - front_at + 1) / 3, 0, 1)
+            truth, on, off = self.expected(kicks, offset + tilt * h / 3000 - cooling * (h < 1800))
+            rows.append([truth, *(random.normal(1, 0.02) * line for line in (on, off))])
+        truth, on, off = np.swapaxes(rows, 0, 1)
+        return truth, random.poisson(on + self.background), random.poisson(off + self.background)

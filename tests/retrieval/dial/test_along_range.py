@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from kalidar.retrieval.dial.filters.along_range import BiasState, Problem, solve
+from kalidar.retrieval.dial.filters.along_range import solve
+from kalidar.retrieval.dial.filters.problem import BiasState, Problem
 
 GATES = 40
 

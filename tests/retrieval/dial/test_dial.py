@@ -20,7 +20,7 @@ def test_temperature_from_counts(tmp_path, broadened):
     lidar = Lidar(broadened=broadened, energy_ratio=0.9)
     truth, on, off = lidar.record(30)
     path = lidar.write(tmp_path / "in.h5", on, off)
-    found = process(path, "dial-temperature", spectral_correction=broadened, background=0)
+    found = process(path, "dial-temperature", spectral_correction=broadened, background=0, correlation_time=0)
     error, normalised = scored(found, truth)
     assert error < (1.3 if broadened else 0.9)
     assert 0.6 < normalised < 1.3
@@ -56,7 +56,7 @@ def test_lines_that_take_turns_are_paired(tmp_path):
 def test_heights_without_signal_are_marked_as_prior_only(tmp_path):
     lidar = Lidar(pulses=6, background=2000)
     path = lidar.write(tmp_path / "in.h5", *lidar.record(3)[1:])
-    found = process(path, "dial-temperature", spectral_correction=False, background=2000)
+    found = process(path, "dial-temperature", spectral_correction=False, background=2000, correlation_time=0)
     prior_only = found["flags"][-1] & (1 << 12) != 0
     assert not prior_only[5:20].any()
     assert prior_only[150:].all()
@@ -65,7 +65,9 @@ def test_heights_without_signal_are_marked_as_prior_only(tmp_path):
 def test_the_planner_predicts_what_the_retrieval_then_has(tmp_path):
     lidar = Lidar()
     path = lidar.write(tmp_path / "in.h5", *lidar.record(2)[1:])
-    found = process(path, "dial-temperature", spectral_correction=False, background=0, prior_offset=0)
+    found = process(
+        path, "dial-temperature", spectral_correction=False, background=0, prior_offset=0, correlation_time=0
+    )
     planned = predict(Specification(spectral_correction=False, max_range=3300))
     assert planned.on_counts[[46, 113, 179]] == pytest.approx([3.54e6, 1.03e5, 7.80e3], rel=0.04)
     assert found["temperature_error"][-1, SCORED] == pytest.approx(

@@ -85,7 +85,7 @@ class _Planner:
         inputs = find_method(method).inputs
         kin = [job for job in self._stored.jobs if find_method(job.method).inputs is inputs]
         parent = next((job for job in kin if (job.name, job.method) == (name, method)), None)
-        if len(self._request.channels) == len(inputs.roles):
+        if inputs.roles_for(len(self._request.channels)):
             channels = tuple(self._source.setup.channel(name).id for name in self._request.channels)
         else:
             channels = (parent or kin[0]).channels if kin else self._choose_channels(inputs)

@@ -19,7 +19,7 @@ from kalidar.model.profile import Profile
 from kalidar.model.setup import Setup
 from kalidar.model.signal import Signal
 from kalidar.model.state import State, Stateful, state_under
-from kalidar.retrieval.inputs import ELASTIC
+from kalidar.retrieval.inputs import DIAL_PAIR, ELASTIC
 from kalidar.retrieval.registry import find_method
 
 
@@ -28,11 +28,12 @@ class Chain:
 
     def __init__(self, setup: Setup, plan: Plan, job: Job) -> None:
         method = find_method(job.method)
-        if len(job.channels) != len(method.inputs.roles):
+        if not method.inputs.roles_for(len(job.channels)):
             raise InputError(f"{job.method} needs {method.inputs.description}, not {','.join(job.channels)}")
         self._clock = FilterClock()
         self._correctors = [
-            corrector_for(setup, plan, name, plan.corrections_for(job, name)) for name in job.channels
+            corrector_for(setup, plan, name, plan.corrections_for(job, name), method.inputs is DIAL_PAIR)
+            for name in job.channels
         ]
         beams = [corrector.beam for corrector in self._correctors]
         retrieval = method.load()

@@ -134,10 +134,12 @@ def _draw(report: Report, trials: dict[str, Trial], variance_ratios: dict[str, F
 
 
 def _retrieval(scene: Scene, method: str = "dial-temperature", **settings: Any) -> Retrieval[Any]:
-    """As in the paper, the prior's mean is trusted and the laser is a single line."""
+    """As in the paper, each profile stands alone, the prior's mean is trusted and the laser is one line."""
     usual: dict[str, Any] = {"spread": scene.spread, "correlation_length": scene.correlation_length_m}
     usual |= {"spectral_correction": False, "min_range": 0}
     usual["particle_backscatter"] = [(h, 2.2e-6 * np.exp(-h / 1200)) for h in range(0, 4000, 50)]
+    if method != "dial-classical":
+        usual["correlation_time"] = 0
     if scene.gas:
         prior = list(zip(scene.range_m, gas_prior(scene.range_m), strict=True))
         usual |= {"cross_section": GAS_CROSS_SECTION_M2, "prior_density": prior}

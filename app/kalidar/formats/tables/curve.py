@@ -9,6 +9,7 @@ from kalidar.formats.options import ReadOptions
 from kalidar.formats.parsing.reading import naming
 from kalidar.formats.parsing.text import load_text
 from kalidar.formats.parsing.wording import some_of
+from kalidar.formats.tables.cross_section import cross_section_curve, is_against_temperature
 from kalidar.formats.tables.range_axis import split_off_range
 from kalidar.formats.tables.table import Column, parse_table
 from kalidar.model.arrays import Floats
@@ -33,6 +34,10 @@ def read_curve(
     path = Path(path)
     with naming(path):
         table = parse_table(load_text(path))
+        if key == "cross_section" or (not key and is_against_temperature(table)):
+            if remarks is not None:
+                remarks += [f"{path.name}: {remark}" for remark in table.remarks]
+            return cross_section_curve(table)
         said = list(table.remarks)
         range_m, columns = split_off_range(table, options or ReadOptions(), said)
         column = _choose_column(columns, key)

@@ -1,5 +1,6 @@
 """One product's channels and settings, and the corrections of those channels."""
 
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -39,10 +40,19 @@ class JobEditor(QWidget):
         self._layout.addWidget(plain_label(method.summary, Tone.MUTED, wrap=True))
         rows = form_layout()
         self._layout.addLayout(rows)
-        roles = method.inputs.roles
+        roles = method.inputs.roles_for(len(job.channels)) or ()
         self.channels = [self._channel_box(setup, *each) for each in zip(roles, job.channels, strict=True)]
         for role, box in zip(roles, self.channels, strict=True):
             rows.addRow(role.title, box)
+        # What a second telescope starts on: the best set first, then any channel.
+        offers = chain(*method.inputs.preferred(setup.channels), setup.channels)
+        self._spare = list(dict.fromkeys(each.id for each in offers if each.id not in job.channels))
+        self.second_telescope = QCheckBox("Join a second telescope")
+        self.second_telescope.setChecked(len(roles) > len(method.inputs.roles))
+        self.second_telescope.clicked.connect(self.channels_changed)
+        self._layout.addWidget(self.second_telescope)
+        enough = len(setup.channels) >= 2 * len(method.inputs.roles)
+        self.second_telescope.setVisible(method.inputs.joins_telescopes is not None and enough)
         self.smooth = QCheckBox("Smooth: use later profiles too")
         self.smooth.setToolTip("More accurate than the live answer, and possible only for a recording")
         self.smooth.setChecked(job.smooth)
@@ -70,13 +80,17 @@ class JobEditor(QWidget):
             self._first_shown[channel_id] = form.value()
         self.job = self.job.model_copy(
             update={
-                "channels": tuple(box.currentData() for box in self.channels),
+                "channels": self._chosen_channels(),
                 "settings": self._settings_to_store(),
                 "smooth": self.smooth.isChecked(),
                 "corrections": own,
             }
         )
         return with_job(plan, self.job).model_copy(update={"corrections": corrections})
+
+    def _chosen_channels(self) -> tuple[str, ...]:
+        wanted = len(METHODS[self.job.method].inputs.roles) * (2 if self.second_telescope.isChecked() else 1)
+        return (*(box.currentData() for box in self.channels), *self._spare)[:wanted]
 
     def _settings_to_store(self) -> dict[str, Any]:
         """Untouched settings stay exactly as they were, so that a live filter keeps its memory."""

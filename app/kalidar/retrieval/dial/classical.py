@@ -5,13 +5,15 @@ import numpy as np
 from kalidar.atmosphere.beam import Beam
 from kalidar.errors import InputError
 from kalidar.model.arrays import Floats
-from kalidar.retrieval.dial.filters.along_range import Problem, Solution
+from kalidar.retrieval.base import Retrieval
+from kalidar.retrieval.dial.filters.problem import Problem, Solution
 from kalidar.retrieval.dial.settings import ClassicalSettings
 from kalidar.retrieval.dial.temperature import OxygenTemperature
 
 
 class DialClassical(OxygenTemperature[ClassicalSettings]):
     settings_type = ClassicalSettings
+    smooth = Retrieval.smooth  # it has no memory to smooth
 
     def __init__(self, settings: ClassicalSettings, *beams: Beam) -> None:
         super().__init__(settings, *beams)
@@ -22,7 +24,7 @@ class DialClassical(OxygenTemperature[ClassicalSettings]):
                 f"average_range={settings.average_range:g}: the window is longer than the profile"
             )
 
-    def _solve(self, problem: Problem) -> Solution:
+    def _solve_profile(self, problem: Problem) -> Solution:
         return window_slope(problem, self._half_width)
 
 

@@ -11,7 +11,8 @@ from kalidar.atmosphere.beam import Beam, path_integral
 from kalidar.model.arrays import Floats
 from kalidar.model.settings import Settings, setting
 from kalidar.model.setup import Channel, Mode, Site
-from kalidar.retrieval.dial.filters.along_range import Problem, solve
+from kalidar.retrieval.dial.filters.along_range import solve
+from kalidar.retrieval.dial.filters.problem import Problem
 from kalidar.retrieval.dial.oxygen.aerosol import stated_share, typical_backscatter
 from kalidar.retrieval.dial.oxygen.model import OxygenModel
 from kalidar.retrieval.dial.pair.log_ratio import LARGEST_VARIANCE

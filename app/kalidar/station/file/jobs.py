@@ -7,7 +7,7 @@ from kalidar.model.corrections import Corrections
 from kalidar.model.plan import Job
 from kalidar.retrieval.registry import find_method
 
-_CURVE_KEYS = ("dark", "afterpulse", "overlap", "lidar_ratio")
+_CURVE_KEYS = ("dark", "afterpulse", "overlap", "lidar_ratio", "cross_section")
 _NUMBER_MARKS = set("0123456789eE+-.:, ")
 
 

@@ -56,7 +56,7 @@ def plan_for_setup(plan: Plan, config: StationConfig, setup: Setup) -> Plan:
     jobs = []
     for job in plan.jobs:
         channels = tuple(filter(None, map(stand_in, job.channels)))
-        roles = find_method(job.method).inputs.roles
+        roles = find_method(job.method).inputs.roles_for(len(job.channels)) or ()
         if channels == job.channels or (
             len(channels) == len(roles)
             and all(
@@ -104,7 +104,7 @@ def _job(config: StationConfig, name: str, table: RetrievalTable) -> Job:
 
 def _channels(config: StationConfig, table: RetrievalTable, inputs: Inputs) -> tuple[str, ...]:
     chosen = tuple(_channel_id(config, name) for name in table.channels) or _preferred(config, inputs)
-    if len(chosen) != len(inputs.roles):
+    if not inputs.roles_for(len(chosen)):
         raise InputError(f"the method needs {inputs.description}")
     return chosen
 

@@ -1,9 +1,4 @@
-"""The Kalman filter and smoother along range.
-
-The quantity departs from its prior by eta(h), a Gauss-Markov process, and by a few unknown constants, the
-bias states. Only the optical depth that this adds is measured:
-
-    z(h) = d(h) + sum(bias state * its effect on z) + noise,    d' = sensitivity * eta
+"""The Kalman filter and smoother along range, for a single profile (Igonin, 1992).
 
 The recursion has the two states (eta, d). Its gains do not depend on the data, so each bias state's effect
 goes through it beside z, and the bias states are then fitted to the innovations (Friedland's two-stage
@@ -11,57 +6,16 @@ filter). The answer is that of one filter with all the states.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from kalidar.compiled import compiled
 from kalidar.model.arrays import Floats
-
-
-@dataclass(frozen=True, eq=False)
-class BiasState:
-    """An unknown number with a standard normal prior, described by what one sigma of it does."""
-
-    optical_depth: Floats  # to the measured optical depth
-    quantity: Floats | float = 0.0  # to the quantity, in units of its spread
-    systematic: bool = False  # it stays the same from one profile to the next
-
-
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """Arrays are (gates,). The first gate must have a measurement."""
-
-    range_m: Floats
-    residual: Floats  # measured minus expected optical depth, apart from any constant; NaN where unusable
-    variance: Floats  # of the residual
-    sensitivity: Floats  # optical depth per metre for a departure of one spread
-    correlation_length_m: float
-    bias_states: tuple[BiasState, ...] = ()
-
-    @property
-    def snr_q(self) -> Floats:
-        """Igonin's signal-to-noise parameter, off-line noise included; 0 where nothing is measured."""
-        length_m = self.correlation_length_m
-        q = self.sensitivity**2 * length_m**3 / (2 * self.variance * np.gradient(self.range_m))
-        return np.where(np.isnan(self.residual), 0.0, q)
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """Per gate, in units of the spread."""
-
-    departure: Floats
-    variance: Floats  # from noise and unresolved structure
-    systematic_variance: Floats
-    eta_variance: Floats  # the paper's K11: what the data leave of it, had the bias states been known
-    innovation: Floats  # normalised
-    bias: Floats  # (bias states,), in units of their priors
-    bias_variance: Floats
-    first_optical_depth: float  # the part of the first residual that no bias state explains
+from kalidar.retrieval.dial.filters.problem import Problem, Solution
 
 
 def solve(problem: Problem, smooth: bool = True) -> Solution:
+    """The first gate must have a measurement."""
     gates, states = len(problem.range_m), problem.bias_states
     columns = np.column_stack([problem.residual, *(state.optical_depth for state in states)])
     innovations, eta, eta_variance = _filter_columns(

@@ -13,7 +13,7 @@ from kalidar.atmosphere.wavelength import air_to_vacuum_nm
 from kalidar.errors import InputError
 from kalidar.model.arrays import Floats
 from kalidar.model.setup import Channel
-from kalidar.retrieval.dial.filters.along_range import BiasState
+from kalidar.retrieval.dial.filters.problem import BiasState, Source
 from kalidar.retrieval.dial.oxygen.aerosol import MolecularShare
 from kalidar.retrieval.dial.settings import LineSettings
 
@@ -21,6 +21,7 @@ LAPSE_HEIGHT_M = 3000.0  # over this height the prior's slope may add as much er
 _NEAR_THE_LINE_NM = 2.0
 _WAVEMETER_ERROR_NM = 1e-4
 _STEP_K = 0.1
+_SOURCES = (Source.WAVELENGTH, Source.SYSTEM_CONSTANT, Source.LIDAR_RATIO)
 
 
 def near_oxygen_line(channel: Channel) -> bool:
@@ -108,7 +109,10 @@ class OxygenModel:
             base.slope[1:],
             (warmer.optical_depth - optical_depth)[1:] / _STEP_K,
             (steeper.optical_depth - optical_depth)[1:] / _STEP_K,
-            tuple(BiasState(effect[1:], systematic=True) for effect in effects),
+            tuple(
+                BiasState(effect[1:], systematic=True, source=source)
+                for effect, source in zip(effects, _SOURCES, strict=False)
+            ),
         )
 
 

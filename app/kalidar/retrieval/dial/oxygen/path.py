@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from kalidar.atmosphere.beam import Beam
-from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
 from kalidar.model.state import Stateful
 from kalidar.retrieval.dial.oxygen.aerosol import (
@@ -22,6 +21,8 @@ from kalidar.retrieval.dial.oxygen.model import (
 )
 from kalidar.retrieval.dial.pair.measurement import Measurement
 from kalidar.retrieval.dial.settings import PairSettings
+
+ONE_PAIR_ONLY = "on the O2 line DIAL takes one pair of channels, not two"
 
 
 class OxygenPath(Stateful):
@@ -54,15 +55,13 @@ class OxygenPath(Stateful):
             share,
         )
 
-    def annotate(self, estimate: Estimate, measurement: Measurement, share: MolecularShare | None) -> None:
-        """Add what had to be assumed."""
-        if not _is_reading(measurement.on.wavelength_nm):
-            estimate.notice = self._assumption
+    def assumptions(self, measurement: Measurement, share: MolecularShare | None) -> tuple[int, str]:
+        """The flags and the notice for what had to be assumed."""
+        notice = "" if _is_reading(measurement.on.wavelength_nm) else self._assumption
         if share and share.constant_error > WEAK_REFERENCE_ERROR:
-            estimate.flags |= Flag.WEAK_REFERENCE.bit
-            estimate.notice = estimate.notice or (
-                "no clean air is in sight, so a typical aerosol was assumed; see the systematic error"
-            )
+            typical = "no clean air is in sight, so a typical aerosol was assumed; see the systematic error"
+            return Flag.WEAK_REFERENCE, notice or typical
+        return 0, notice
 
     def restart(self) -> None:
         self.linearisation_k = 0.0
