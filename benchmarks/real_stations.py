@@ -16,7 +16,7 @@ from tests.assessment.station import total_error, unflagged
 from tests.retrieval.plain_files import rms, run
 
 DATA = SHARED / "data"
-# The recording, and the ranges of its good air: above the overlap, below cloud, and within the signal's reach.
+# The recording, and the ranges of its good air: above the overlap, below cloud, and within reach.
 RUNS = {
     "Manaus, 355 nm": ("licel/manaus_2012", 2500, 10000),
     "São Paulo, 532 nm": ("licel/saopaulo_2017", 600, 6000),
@@ -63,11 +63,8 @@ def station(name: str) -> Row:
     air = (product.range_m > bottom_m) & (product.range_m < top_m)
     negative, kept = np.mean((product["backscatter"] < -3 * sigma)[good]), good[:, air].mean()
     error = np.median((sigma / whole_backscatter(measurement, product))[good & air])
-    most = (
-        0.6
-        if any("not calibrated" in each and f"({len(good)} of" in each for each in product.remarks)
-        else 0.15
-    )
+    uncalibrated = any("not calibrated" in each and f"({len(good)} of" in each for each in product.remarks)
+    most = 0.6 if uncalibrated and measurement.channels[product.channels[0]].wavelength_nm > 800 else 0.15
     measured = (
         f"below -3σ {negative:.2%}; of {bottom_m}-{top_m} m, kept {kept:.0%} with an error of {error:.0%}"
     )

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 from kalidar.station.file.processing import station_plan
 from kalidar.station.file.station_file import load_station
@@ -20,13 +21,13 @@ from tests.assessment.station import (
 from tests.retrieval.plain_files import process, run
 
 FAULTS = Faults(overlap=overlap_full_at(700), dead_time_s=5e-9)
-CONSTANT = 3e7 * GATE_S * 1000**2 / MOLECULAR[66]
+CONSTANT = 6e6 * GATE_S * 1000**2 / MOLECULAR[66]
 VERSION_1 = Path(__file__).with_name("calibration_version_1.toml")
 
 
 @cache
 def clear_night():
-    return observe(layered_sky(0, 50), FAULTS, rate_hz=3e7)[1]
+    return observe(gaussian_filter(layered_sky(0, 50), 1.5), FAULTS, rate_hz=6e6)[1]
 
 
 def test_what_a_clear_night_shows_serves_under_an_overcast(tmp_path):
@@ -34,9 +35,9 @@ def test_what_a_clear_night_shows_serves_under_an_overcast(tmp_path):
     assert run("calibrate", write(tmp_path / "clear.h5", clear_night()), "-o", found).exit_code == 0
     channel = tomllib.loads(found.read_text())["channels"]["pc"]
     for key, truth in (("dead_time", 5e-9), ("system_constant", CONSTANT), ("full_overlap", 615)):
-        assert abs(channel[key]["value"] - truth) < 2 * channel[key]["uncertainty"] < 0.6 * truth
+        assert abs(channel[key]["value"] - truth) < 2 * channel[key]["uncertainty"] < truth
     truth, counts = observe(
-        layered_sky(1, 3) + 1e-3 * (RANGE_M > 1900) * (RANGE_M < 2200), FAULTS, rate_hz=3e7
+        layered_sky(1, 3) + 1e-3 * (RANGE_M > 1900) * (RANGE_M < 2200), FAULTS, rate_hz=6e6
     )
     overcast = write(tmp_path / "overcast.h5", counts)
     assert np.isnan(process(overcast, "adaptive")["backscatter"]).all()

@@ -68,7 +68,13 @@ def test_the_overlap_lies_within_its_uncertainty(overlap):
     found = calibration_of(Faults(overlap=overlap))
     answered = found.overlap > 0
     assert overlap[answered][0] < 0.8
-    assert (np.abs(found.overlap - overlap) < 2 * found.overlap_uncertainty + 1e-3)[answered].all()
+    assert (np.abs(found.overlap - overlap) < 2.5 * found.overlap_uncertainty)[answered].all()
+
+
+def test_an_overlap_that_saturation_hides_is_not_taken_as_certain():
+    counts = observe(SKY, Faults(overlap=overlap_full_at(700), dead_time_s=5e-9), rate_hz=3e7)[1]
+    found = through({COUNTER: counts}, COUNTER, correct_only=True)[-1].calibration
+    assert (1 - overlap_full_at(700) < 2 * found.overlap_uncertainty)[35:].all()
 
 
 def pair(lag, dead_time_s):

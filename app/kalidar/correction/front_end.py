@@ -72,6 +72,10 @@ class Counter(FrontEnd):
         self._fit = BackgroundFit(beam, self._range_m)
         self._dispersion = Dispersion()
         self._dead_time_watch = DeadTimeWatch()
+        stated = float(beam.channel.details.get("dead_time_s", 0.0))  # by the file
+        self._stated_dead_time = (
+            Item(stated, _GIVEN_SHARE * stated, Origin.GIVEN) if 0 < stated < 1e-6 else None
+        )
         self.paired_dead_time: Item | None = None  # as the same light's analog channel shows it
 
     @property
@@ -79,7 +83,7 @@ class Counter(FrontEnd):
         given, uncertainty = self._corrections.dead_time, self._corrections.dead_time_uncertainty
         if given or not self._corrections.self_calibrate:
             return Item(given, _GIVEN_SHARE * given if uncertainty is None else uncertainty, Origin.GIVEN)
-        return self.paired_dead_time or self._dead_time_watch.item
+        return self.paired_dead_time or self._stated_dead_time or self._dead_time_watch.item
 
     def items(self) -> dict[str, Item]:
         return {"dead_time": self.dead_time}

@@ -63,7 +63,8 @@ class Optics:
     def full_overlap(self) -> Item:
         overlap, uncertainty = self.overlap, self.overlap_uncertainty
         if overlap is None or uncertainty is None:
-            return Item(0.0, 0.0, Origin.ASSUMED)
+            doubtful = np.zeros(0) if uncertainty is None else self._range_m[uncertainty > 1 - _FULL]
+            return Item(0.0, float(doubtful.max(initial=0.0)), Origin.ASSUMED)
         near_m, middle_m, far_m = (
             float(self._range_m[np.argmax(overlap + side * uncertainty >= _FULL)]) for side in (1, 0, -1)
         )
@@ -72,7 +73,7 @@ class Optics:
     def undo(self, signal: Signal, study: bool) -> Signal:
         if study and self.watch:
             self.watch.add(signal)
-        if self.overlap is not self._in_force:
+        if self.overlap_uncertainty is not self._in_force:
             self._renew()
         if self._factor is None:
             return (
@@ -94,7 +95,7 @@ class Optics:
         )
 
     def _renew(self) -> None:
-        overlap = self._in_force = self.overlap
+        overlap, self._in_force = self.overlap, self.overlap_uncertainty
         self._factor: Floats | None = None
         self._shifts: dict[Cause, Floats] = {}
         self._blind = np.zeros(0, np.intp)

@@ -16,17 +16,27 @@ from kalidar.model.state import Stateful
 
 _LOWEST_HZ, _BINS_PER_DECADE, _BINS = 1e6, 8, 21  # up to 400 MHz, which no real counter exceeds
 _DEAD_TIMES_S = np.concatenate([[0.0], np.cumsum(np.geomspace(0.05e-9, 0.8e-9, 150))])  # up to 40 ns
-_USUAL_S = 4e-9  # the prior's width: Licel's recorders have 3.7 ns
+_USUAL_S = 4e-9  # Licel's recorders have 3.7 ns
+# Before any data, a counter is either as good as ideal, or within a factor of two or so of the usual.
+_LOG_PRIOR = np.log(
+    np.gradient(_DEAD_TIMES_S / _USUAL_S)
+    * (
+        5 * np.exp(-_DEAD_TIMES_S / 0.3e-9)
+        + 0.35 * np.exp(-((np.log(_DEAD_TIMES_S / _USUAL_S + 1e-3) + 0.25) ** 2))
+    )
+)
 _MEMORY = 0.999  # per profile
 _GATES_PER_SAMPLE = 2.63  # fourth differences overlap
 _FEWEST_GATES = 8
 _NOISE_FREE = 0.3  # counts more even than this at low rates are computed, not measured
 _LAW_ERROR = 0.03  # of the variance: real counters are partly paralysable
-_STRUCTURE_ERROR = 0.25
+_STRUCTURE_ERROR, _ROUGH = 0.25, 0.4
 _LEAST_ERROR_S, _LEAST_SHARE = 0.4e-9, 0.12
 _HIDDEN_S, _HIDDEN_LOSS = 2e-9, 0.15
 _SIGNIFICANT = 2.5
-_STRUCTURE_SHARES = np.array([0.0, 0.02, 0.05, 0.1, 0.17, 0.26, 0.4])  # the last is that of turbulence
+_STRUCTURE_SHARES = np.array(
+    [0.0, 0.02, 0.05, 0.1, 0.17, 0.26, 0.4, 0.55, 0.7]
+)  # the last is that of turbulence
 
 
 class DeadTimeWatch(Stateful):
@@ -49,8 +59,7 @@ class DeadTimeWatch(Stateful):
     def conclude(self) -> None:
         longest_s = 1 / max(self._highest_hz, 1.0)  # no counter counts faster than 1 / tau
         dead_times_s = _DEAD_TIMES_S[: np.searchsorted(_DEAD_TIMES_S, longest_s, side="right")]
-        log_weight = -2 * np.log1p((dead_times_s / _USUAL_S) ** 2 / 3) + self._log_likelihood(dead_times_s)
-        log_weight += np.log(np.gradient(_DEAD_TIMES_S)[: len(dead_times_s)])
+        log_weight = _LOG_PRIOR[: len(dead_times_s)] + self._log_likelihood(dead_times_s)
         weight = np.exp(log_weight - log_weight.max())
         mean_s = float(weight @ dead_times_s / weight.sum())
         spread_s = math.sqrt(weight @ (dead_times_s - mean_s) ** 2 / weight.sum())
@@ -69,7 +78,9 @@ class DeadTimeWatch(Stateful):
             return np.zeros(len(dead_times_s))
         # All in units of each bin's measured variance. Axes: share of structure, dead time, bin.
         scatter = np.maximum(scatter, 1e-3 * counts)
-        noise = (1 - np.outer(_STRUCTURE_SHARES, np.maximum(wide / scatter - 1, 0.0)))[:, None]
+        surplus = np.maximum(wide / scatter - 1, 0.0)
+        noise = (1 - np.outer(_STRUCTURE_SHARES, surplus))[:, None]
+        smooth = np.maximum(1 / (1 + (surplus / _ROUGH) ** 4), 0.1)
         law = np.maximum(1 - np.outer(dead_times_s, rate_hz / gates), 1e-3) ** 2 * counts / scatter
         chance = 2 * _GATES_PER_SAMPLE * (1 / gates + 1 / counts) + _LAW_ERROR**2
         precision = 1 / (chance + (_STRUCTURE_ERROR * (1 - noise)) ** 2)
@@ -78,9 +89,12 @@ class DeadTimeWatch(Stateful):
             excess = (weight * law * noise).sum(axis=2) / (weight * law**2).sum(axis=2)
             residual = noise - excess[..., None] * law
             squared = precision * residual**2
-            weight = precision / np.where(residual > 0, 1 + squared / 4, 1.0)
-        # A bin that is too noisy may hold an edge, so it counts for little. One that is too even cannot.
-        misfit = np.where(residual > 0, 2 * np.log1p(squared / 4), squared / 2) - np.log(precision) / 2
+            weight = precision * np.where(residual > 0, smooth / (1 + squared / 4), 1.0)
+        # Too much noise may be an edge, and in rough air it says little. Too little has no other cause.
+        misfit = (
+            np.where(residual > 0, 2 * smooth * np.log1p(squared / 4), squared / 2)
+            - smooth * np.log(precision) / 2
+        )
         return np.asarray(np.logaddexp.reduce(-misfit.sum(axis=2)))
 
 

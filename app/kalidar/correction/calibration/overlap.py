@@ -15,6 +15,7 @@ _AHEAD = 3  # blocks across which that slope is taken
 _DARK_START = 0.3  # of the level at full overlap: less than this in the first gates is no atmosphere
 _NEARLY_FULL = 0.92
 _MEMORY = 20
+_SEEN_FROM_M, _USUAL_M, _USUAL_LACK = 200.0, 400.0, 0.15
 _FITTED_FROM = 0.04  # of the signal where the climb ends
 _LEAST_SNR, _MOST_SURPRISE = 5.0, 0.3
 
@@ -36,6 +37,7 @@ class OverlapWatch(Stateful):
         air = beam.air.number_density * (beam.molecular_transmission if beam.has_wavelength else 1.0)
         self._to_ratio = (range_m**2 * air[0] / air)[:stop]
         self._range_m = self._blocks.mean(range_m)
+        self._assumed_uncertainty = _USUAL_LACK * (_USUAL_M / np.maximum(range_m, _USUAL_M)) ** 2
         self._full_from_m, self._profiles = 0.0, 0
         # Between blocks: the studies that saw both, the mean step of the logarithm, and one study's variance.
         self._climb, self._climbs = np.zeros((3, max(len(self._blocks) - 1, 0))), 0
@@ -57,7 +59,9 @@ class OverlapWatch(Stateful):
         limit_m = np.inf if self._profiles == 1 or not self._full_from_m else 1.5 * self._full_from_m
         self._full_from_m += share * (min(found_m, limit_m) - self._full_from_m)
         if self._full_from_m < self._range_m[0]:
-            self.curve = self.uncertainty = None
+            # Where the detector is saturated from the first gate, a climb would not show.
+            hidden = not np.isfinite(ratio[self._range_m < _SEEN_FROM_M]).any()
+            self.curve, self.uncertainty = None, self._assumed_uncertainty if hidden else None
             self._climb[:], self._climbs = 0.0, 0
         elif found_m:
             self._add_climb(ratio, sigma, found_m)

@@ -21,6 +21,7 @@ _HAZY_M = 3000.0  # the slope fades out over this
 _LOG_PRIOR = -0.5 * (np.log(_SCALE_M * (_START + 3.0 ** (1 / _POWER)) / 700.0) / 0.7) ** 2
 _WALK_PER_M = 0.12**2 / 1000  # of the variance of a(r)
 _SHAPE_SHARE = 0.12  # of each step's climb: no telescope is quite of the family
+_SLOWER = 1.35  # what it lacks is taken this much nearer, since real ones approach 1 more slowly
 _CLEARLY, _HIDDEN = 0.05, 0.08
 _LEAST_SHARE, _TAIL = 0.2, 0.03  # the least uncertainty: of what the overlap lacks, and where it is 95 %
 
@@ -41,7 +42,8 @@ def fit_overlap(range_m: Floats, steps: Floats, variance: Floats) -> tuple[Float
     weight /= weight.sum()
     overlap = weight @ shapes
     tail = _TAIL * np.minimum(np.interp(0.95, overlap, range_m) / range_m, 1.0) ** 2
-    variance = weight @ (shapes - overlap) ** 2 + (_LEAST_SHARE * (1 - overlap)) ** 2 + tail**2
+    lacking = 1 - np.interp(range_m / _SLOWER, range_m, overlap)
+    variance = weight @ (shapes - overlap) ** 2 + (_LEAST_SHARE * lacking) ** 2 + tail**2
     excess = np.maximum(overlap - most, 0.0)
     if (disproved := excess > _CLEARLY).any():  # a slow last approach, and aerosol may hide more of it
         hidden = _HIDDEN * np.minimum(range_m[disproved][-1] / range_m, 1.0) ** 2
