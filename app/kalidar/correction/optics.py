@@ -25,6 +25,7 @@ class Optics:
     """Keeps the factor that undoes both losses, and renews it when the overlap's estimate changes."""
 
     def __init__(self, beam: Beam, corrections: Corrections, overlap_cancels: bool = False) -> None:
+        self._undoes_estimate = not overlap_cancels  # it is still made: the sum of a polarised pair needs it
         self._range_m = range_m = beam.range_m
         self._water = water_transmission(beam)
         self._given = corrections.overlap.at(range_m) if corrections.overlap else None
@@ -36,9 +37,7 @@ class Optics:
         elif beam.channel.is_ceilometer:
             self._stated_uncertainty = _FIRMWARE_ERROR * np.exp(-np.maximum(range_m, 0) / _FIRMWARE_REACH_M)
         # A ceilometer mends its own overlap, and a DIAL pair's cancels.
-        watched = not (
-            corrections.overlap or beam.channel.is_ceilometer or beam.channel.role or overlap_cancels
-        )
+        watched = not (corrections.overlap or beam.channel.is_ceilometer or beam.channel.role)
         self.watch = OverlapWatch(beam) if watched else None
         self._renew()
 
@@ -99,14 +98,15 @@ class Optics:
         self._factor: Floats | None = None
         self._shifts: dict[Cause, Floats] = {}
         self._blind = np.zeros(0, np.intp)
-        if overlap is not None:
+        wanted = self._undoes_estimate or not self.watch
+        if wanted and overlap is not None:
             least = _LEAST_ESTIMATED if self.watch else _LEAST_GIVEN
             blind = overlap < least
             if self.watch and self.watch.uncertainty is not None:
                 blind |= self.watch.uncertainty > _WORST_SHARE * overlap
                 blind[: np.flatnonzero(blind).max(initial=0)] = True
             self._factor, self._blind = 1 / np.maximum(overlap, least), np.flatnonzero(blind)
-        if (uncertainty := self.overlap_uncertainty) is not None:
+        if wanted and (uncertainty := self.overlap_uncertainty) is not None:
             self._shifts[Cause.OVERLAP] = uncertainty * (1.0 if self._factor is None else self._factor)
         if self._water:
             transmission, self._shifts[Cause.WATER_VAPOUR] = self._water

@@ -24,6 +24,7 @@ class Cause(IntEnum):
     AEROSOL = 12
     SIGNAL_INDUCED_BACKGROUND = 13
     TIMING = 14
+    ANGSTROM_EXPONENT = 15
 
     @property
     def words(self) -> str:

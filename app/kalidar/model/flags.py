@@ -53,6 +53,8 @@ class Implausible(_Bits):
     MOLECULES_MATTER = 1 << 7
     OPTICAL_DEPTH_JUMP = 1 << 8
     NO_RETURN = 1 << 9
+    RAMAN_MISFIT = 1 << 10
+    SUPERSATURATED = 1 << 11
     NEGATIVE_GAS = 1 << 15
 
     @property
@@ -77,6 +79,8 @@ _EXPLANATIONS = {
     Implausible.MOLECULES_MATTER: "the air is too clear for a method that ignores molecules",
     Implausible.OPTICAL_DEPTH_JUMP: "the optical depth jumped and is left out: cloud edge, rain or fog",
     Implausible.NO_RETURN: "the signal holds no return from the air: the laser is off or the lidar covered",
+    Implausible.RAMAN_MISFIT: "no lidar ratio explains the Raman return: check dead time and alignment",
+    Implausible.SUPERSATURATED: "the air is far beyond saturation: check the constant, dead time and filter",
     Implausible.NEGATIVE_GAS: "the gas is negative: check which line is which, and the two beams' alignment",
 }
 

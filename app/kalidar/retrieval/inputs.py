@@ -29,6 +29,8 @@ class Inputs:
     rank: Callable[..., Rank | None]
     # Any light will do, so batch work looks at the first profiles and takes the clearest return.
     by_clearest_return: bool = False
+    # One channel is divided by the other. Their overlap cancels, and separate estimates of it would not.
+    overlap_cancels: bool = False
     # If given, the roles may be filled again for a second telescope. It says which sets get one unasked.
     joins_telescopes: Callable[..., bool] | None = None
 
@@ -97,5 +99,6 @@ DIAL_PAIR = Inputs(
     "an on-line and an off-line channel",
     (Role("On-line"), Role("Off-line")),
     _on_and_off,
+    overlap_cancels=True,
     joins_telescopes=_absorbed_by_ozone,
 )

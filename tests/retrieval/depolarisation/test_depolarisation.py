@@ -89,7 +89,9 @@ def test_a_cl61_agrees_with_its_own_ratio(shared, name):
     product = kalidar.retrieve(kalidar.read(path), "depolarisation", average_profiles=1, average_range=0)
     ours, error = product["volume_depolarisation"], product["volume_depolarisation_error"]
     with h5py.File(path) as file:
-        theirs = file["linear_depol_ratio"][:, : ours.shape[1]]
+        theirs = file["linear_depol_ratio"][:, 1 : ours.shape[1]]
+    theirs = theirs.reshape(len(ours), -1, 3).mean(axis=2)  # a cell is three gates, from the second
+    ours, error = ours[:, 1::3], error[:, 1::3]
     clear = error < 0.01
-    assert clear.sum() > 50
+    assert clear.sum() > 15
     assert np.median(np.abs(ours - theirs)[clear]) < 0.004

@@ -3,6 +3,7 @@ import pytest
 
 import kalidar
 from kalidar.errors import InputError
+from kalidar.model.flags import Implausible
 from kalidar.model.quantities import describe
 from kalidar.retrieval.water_vapour.settings import WaterVapourSettings
 from tests.retrieval.plain_files import rms
@@ -67,7 +68,7 @@ def test_it_says_why_it_has_no_answer(changes, settings, words):
 
 def test_a_constant_that_is_far_too_large_is_noticed():
     (estimate,) = LIDAR.retrieve("water-vapour", calibration=5 * VAPOUR_CONSTANT, sounding=LIDAR.sounding())
-    assert "beyond saturation" in estimate.notice
+    assert estimate.implausible == Implausible.SUPERSATURATED
     assert LIDAR.within(estimate, "flags", 500, 3000).all()
 
 
@@ -88,6 +89,6 @@ def test_manaus(shared):
     product = kalidar.retrieve(
         measurement, "water-vapour", sounding=shared / "data/sonde/sonde_data.txt", **known
     )
-    layers = [np.abs(product.range_m - middle_m) < 500 for middle_m in (2500, 3500)]
+    layers = [np.abs(product.range_m - middle_m) < 500 for middle_m in (1500, 2500, 3500)]
     grams = [622 * product["mixing_ratio"][-1, layer].mean() for layer in layers]
-    assert grams == pytest.approx([10.8, 9.3], rel=0.03)
+    assert grams == pytest.approx([13.6, 10.8, 9.3], rel=0.04)

@@ -12,6 +12,7 @@ import numpy as np
 from kalidar.engine.batch.periods import Periods
 from kalidar.engine.batch.process import Outcome, Progress
 from kalidar.engine.processing.chain import Chain
+from kalidar.engine.processing.lending import Loans, borrows
 from kalidar.engine.processing.signal_mean import SignalMean
 from kalidar.model.calibration import Item, Origin
 from kalidar.model.estimate import Estimate
@@ -40,6 +41,7 @@ def write_means(
     outcome, totals = Outcome(0, unit="periods"), {job.name: Counter[str]() for job in plan.jobs}
     chains = [Chain(source.setup, plan, job) for job in plan.jobs]
     unplaced: Counter[str] = Counter()
+    loans = Loans(source.setup)
     with write_session(output, source.setup) as writer, np.errstate(all="ignore"):
         writer.add_stage(Stage(0, plan, {}))
         for index, profiles in _by_period(source, periods, unplaced, progress):
@@ -52,8 +54,9 @@ def write_means(
             length_s = min(periods.every_s, periods.end_s - start_s)
             length_s = end_s - start_s if length_s == math.inf else length_s
             estimates = {}
-            for job, mean in zip(plan.jobs, means, strict=True):
-                estimates[job.name] = mean.invert(Chain(source.setup, plan, job))
+            for job, mean in sorted(zip(plan.jobs, means, strict=True), key=lambda pair: borrows(pair[0])):
+                estimates[job.name] = mean.invert(Chain(source.setup, plan, loans.lent(job, plan)))
+                loans.renew(plan, {job.name: estimates[job.name]}, start_s)
                 estimates[job.name].per_profile["period_length"] = length_s
                 totals[job.name] += mean.counts
             writer.add_profile(Profile(start_s, {}, length_s))

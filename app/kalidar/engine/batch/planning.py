@@ -24,6 +24,7 @@ from kalidar.model.source import Source
 from kalidar.retrieval.inputs import Inputs
 from kalidar.retrieval.registry import DEFAULT_METHOD, find_method
 from kalidar.station.file.jobs import names_a_table, spelled_out
+from kalidar.station.file.raman_curves import raman_curve
 from kalidar.storage.session_set import SessionSet
 
 
@@ -151,6 +152,8 @@ class _Planner:
             return value
         if assignment.key == "dark" and (measured := _dark_measurement(Path(value), channel_id)):
             return dark_curve(measured, channel_id)
+        if measured_curve := raman_curve(Path(value), assignment.key, self._remarks):
+            return measured_curve
         return read_curve(Path(value), self._request.read_options, key=assignment.key, remarks=self._remarks)
 
     def _completed(self, job: Job) -> Job:

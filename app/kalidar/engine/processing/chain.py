@@ -19,7 +19,7 @@ from kalidar.model.profile import Profile
 from kalidar.model.setup import Setup
 from kalidar.model.signal import Signal
 from kalidar.model.state import State, Stateful, state_under
-from kalidar.retrieval.inputs import DIAL_PAIR, ELASTIC
+from kalidar.retrieval.inputs import ELASTIC
 from kalidar.retrieval.registry import find_method
 
 
@@ -32,7 +32,7 @@ class Chain:
             raise InputError(f"{job.method} needs {method.inputs.description}, not {','.join(job.channels)}")
         self._clock = FilterClock()
         self._correctors = [
-            corrector_for(setup, plan, name, plan.corrections_for(job, name), method.inputs is DIAL_PAIR)
+            corrector_for(setup, plan, name, plan.corrections_for(job, name), method.inputs.overlap_cancels)
             for name in job.channels
         ]
         beams = [corrector.beam for corrector in self._correctors]

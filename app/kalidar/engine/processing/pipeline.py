@@ -7,6 +7,7 @@ import numpy as np
 from kalidar.correction.calibration.pairing import same_light
 from kalidar.engine.processing.chain import Chain
 from kalidar.engine.processing.clear_air_guide import guiding_channel
+from kalidar.engine.processing.lending import NOTHING_YET, Loans, borrows, check_borrower
 from kalidar.errors import InputError
 from kalidar.model.estimate import Estimate
 from kalidar.model.flags import Flag
@@ -23,6 +24,7 @@ def check_plan(setup: Setup, plan: Plan) -> None:
     for job in plan.jobs:
         try:
             Chain(setup, plan, job)
+            check_borrower(job, setup, plan)
         except InputError as error:
             raise InputError(f"{job.name}: {error}") from None
 
@@ -34,6 +36,7 @@ class Pipeline:
         self.setup = setup
         self.plan = Plan()
         self._chains: dict[str, Chain | str] = {}  # or why there is none
+        self._loans = Loans(setup)
         self.change_plan(plan)
 
     def change_plan(self, plan: Plan) -> None:
@@ -48,14 +51,19 @@ class Pipeline:
 
     def step(self, profile: Profile) -> dict[str, Estimate]:
         with np.errstate(all="ignore"):  # NaN is how "no answer" travels
-            return {job.name: self._step(job, profile) for job in self.plan.jobs}
+            made = {job.name: self._step(job, profile) for job in self.plan.jobs if not borrows(job)}
+            renewed = self._loans.renew(self.plan, made, profile.time_s)
+            made |= {job.name: self._borrow(job, profile, renewed) for job in self.plan.jobs if borrows(job)}
+            return {job.name: made[job.name] for job in self.plan.jobs}
 
     def snapshot(self) -> State:
         chains = ((name, chain) for name, chain in self._chains.items() if isinstance(chain, Chain))
-        return {f"{name}.{key}": array for name, chain in chains for key, array in chain.snapshot().items()}
+        own = {f"{name}.{key}": array for name, chain in chains for key, array in chain.snapshot().items()}
+        return own | self._loans.snapshot()
 
     def restore(self, state: State) -> None:
         """Products of which the state says nothing start cold."""
+        self._loans.restore(state)
         for job in self.plan.jobs:
             self._chains[job.name] = chain = self._build(job)
             if isinstance(chain, Chain) and (own := state_under(job.name, state)):
@@ -69,12 +77,24 @@ class Pipeline:
 
     def _build(self, job: Job) -> Chain | str:
         try:
-            return Chain(self.setup, self.plan, job)
+            return Chain(self.setup, self.plan, self._loans.lent(job, self.plan))
         except InputError as error:
             return str(error)
         except Exception as error:
             _log.exception("%s could not be started", job.name)
             return f"it could not be started ({type(error).__name__}); the log file has the details"
+
+    def _borrow(self, job: Job, profile: Profile, renewed: bool) -> Estimate:
+        """A product that takes from a Raman result keeps its memory when that is renewed."""
+        if renewed:
+            before, after = self._chains[job.name], self._build(job)
+            if isinstance(before, Chain) and isinstance(after, Chain):
+                after.restore(before.snapshot())
+            self._chains[job.name] = after
+        estimate = self._step(job, profile)
+        if estimate.has_answer and not self._loans.has_ratio_for(job, self.plan):
+            estimate.notice = NOTHING_YET
+        return estimate
 
     def _step(self, job: Job, profile: Profile) -> Estimate:
         chain = self._chains[job.name]
@@ -97,6 +117,13 @@ def _unaffected(job: Job, before: Plan, after: Plan, setup: Setup) -> bool:
             guiding_channel(setup, each) for each in own
         ]
         others = [each.glue for each in corrections if each.glue] + [each.id for each in helpers if each]
-        return corrections, [plan.corrections.get(name) for name in others], plan.geometry, plan.sounding
+        lenders = [each.name for each in plan.jobs if each.method == "raman"] if borrows(job) else []
+        return (
+            lenders,
+            corrections,
+            [plan.corrections.get(name) for name in others],
+            plan.geometry,
+            plan.sounding,
+        )
 
     return job in before.jobs and inputs(before) == inputs(after)

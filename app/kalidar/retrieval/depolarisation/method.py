@@ -1,7 +1,6 @@
 """The `depolarisation` method, on a fixed average in time and range."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,8 +13,8 @@ from kalidar.model.polarisation import CROSS, PARALLEL, polarisation_of
 from kalidar.model.setup import Channel, Mode
 from kalidar.model.signal import Signal
 from kalidar.retrieval.base import Retrieval
-from kalidar.retrieval.classical.fernald import Fernald
 from kalidar.retrieval.depolarisation.ratios import Optics, particle_ratio
+from kalidar.retrieval.depolarisation.scattering import Scattering, ScatteringRatio
 from kalidar.retrieval.depolarisation.settings import DepolarisationSettings
 from kalidar.retrieval.paired.ratio import Ratio, ratio_of, ratio_of_sums
 from kalidar.retrieval.paired.refusal import refusal
@@ -28,15 +27,12 @@ _AIR_DISAGREES = (
     "clean air does not show molecular_depolarisation: check it, the gain ratio and the cross-talk"
 )
 _MOLECULAR_UNCERTAINTY = 0.002
-_LEAST_SCATTERING_UNCERTAINTY = 0.03
 _NOISY, _MEANINGLESS = 0.1, 0.5  # errors of a ratio
 
 
 class Depolarisation(Retrieval[DepolarisationSettings]):
-    """The particle ratio needs the backscatter, which Fernald's solution gives from the two channels' sum."""
-
     settings_type = DepolarisationSettings
-    carried = ("_latest", "_fernald")
+    carried = ("_latest", "_scattering")
 
     def __init__(self, settings: DepolarisationSettings, *beams: Beam) -> None:
         super().__init__(settings, *beams)
@@ -48,9 +44,10 @@ class Depolarisation(Retrieval[DepolarisationSettings]):
         self._half = int(settings.average_range / self._cells.width_m / 2)
         self._optics = Optics(settings.g_parallel, settings.h_parallel, settings.g_cross, settings.h_cross)
         self._latest = LatestProfiles(settings.average_profiles)
-        self._fernald = Fernald(settings, self.beam) if self.beam.has_wavelength else None
         calibrated = parallel.mode is cross.mode is Mode.ATTENUATED_BACKSCATTER
         self._gain_ratio = settings.given_gain_ratio or (1.0 if calibrated else math.nan)
+        weights = self._optics.total_weights(self._gain_ratio)
+        self._scattering = ScatteringRatio(settings, self.beam, weights) if self.beam.has_wavelength else None
 
     def step(self, *signals: Signal) -> Estimate:
         cells, settings = self._cells, self.settings
@@ -67,7 +64,7 @@ class Depolarisation(Retrieval[DepolarisationSettings]):
         if math.isnan(self._gain_ratio):
             estimate = Estimate.unanswered(cells.gates, Flag.WEAK_REFERENCE, _NOT_CALIBRATED)
         else:
-            elastic = self._fernald.step(self._total(*signals)) if self._fernald else None
+            elastic = self._scattering.step(*signals) if self._scattering else None
             estimate = self._answer(returns, ratio, elastic)
         # Of this profile alone, so that it follows the calibrator at once.
         signal_ratio = ratio_of_sums(own, _CROSS, self._within(*settings.calibration_range))
@@ -77,35 +74,15 @@ class Depolarisation(Retrieval[DepolarisationSettings]):
     def _within(self, near_m: float, far_m: float) -> np.ndarray:
         return (self._cells.range_m >= near_m) & (self._cells.range_m <= far_m)
 
-    def _total(self, parallel: Signal, cross: Signal) -> Signal:
-        """The return that a channel blind to polarisation would have had."""
-        own, other = self._optics.total_weights(self._gain_ratio)
-        beyond = (0, max(len(parallel.power) - len(cross.power), 0))
-
-        def crossed(values: Floats) -> Floats:
-            return np.pad(values[: len(parallel.power)], beyond, constant_values=np.nan)
-
-        power = crossed(cross.power)
-        shot_noise = crossed(cross.noise_gain) * np.maximum(power, 0.0)
-        return replace(
-            parallel,
-            power=own * parallel.power + other * power,
-            noise_floor=own**2 * parallel.noise_floor + other**2 * (crossed(cross.noise_floor) + shot_noise),
-            noise_gain=own * parallel.noise_gain,
-            background_variance=own**2 * parallel.background_variance + other**2 * cross.background_variance,
-            counts=None,
-        )
-
-    def _excess_in_clean_air(self, returns: Returns, elastic: Estimate | None) -> float:
+    def _excess_in_clean_air(self, returns: Returns, elastic: Scattering | None) -> float:
         """How far the reference window's volume ratio is from the air's, beyond its noise."""
-        found = elastic.per_profile if elastic else {}
-        window = [found.get(f"reference_{end}", math.nan) for end in ("bottom", "top")]
+        window = elastic.reference_m if elastic else (math.nan, math.nan)
         ratio, error = ratio_of_sums(returns, _CROSS, self._within(*(self.settings.reference or window)))
         volume, slope = self._optics.volume_ratio(np.array(ratio / self._gain_ratio))
         excess = abs(volume - self.settings.molecular_depolarisation) - 2 * slope * error / self._gain_ratio
         return float(np.fmax(excess, 0.0))
 
-    def _answer(self, returns: Returns, ratio: Ratio, elastic: Estimate | None) -> Estimate:
+    def _answer(self, returns: Returns, ratio: Ratio, elastic: Scattering | None) -> Estimate:
         gain, gain_uncertainty, flags = self._gain_ratio, self.settings.gain_uncertainty, returns.flags
         stated, excess = self.settings.cross_talk_uncertainty, self._excess_in_clean_air(returns, elastic)
         notice = _AIR_DISAGREES if excess > 3 * math.hypot(stated, _MOLECULAR_UNCERTAINTY) else ""
@@ -130,17 +107,12 @@ class Depolarisation(Retrieval[DepolarisationSettings]):
         return estimate
 
     def _particles(
-        self, volume: Floats, error: Floats, systematic: Floats, elastic: Estimate | None
+        self, volume: Floats, error: Floats, systematic: Floats, elastic: Scattering | None
     ) -> Floats:
         """Value, error and systematic error. NaN where no particles are seen."""
-        if not (elastic and elastic.has_answer):
+        if elastic is None:
             return np.full((3, len(volume)), np.nan)
-        air = self.beam.molecular_backscatter[: len(elastic.flags)]
-        excess, excess_error, excess_systematic = (
-            self._cells.mean(elastic.per_gate[f"backscatter{part}"] / air)
-            for part in ("", "_error", "_systematic")
-        )
-        excess_systematic = np.maximum(excess_systematic, _LEAST_SCATTERING_UNCERTAINTY * (1 + excess))
+        excess, excess_error, excess_systematic = map(self._cells.mean, elastic[:3])
         seen = (excess > 2 * excess_error) & (excess > excess_systematic)
         particle, by_volume, by_scattering, by_molecular = particle_ratio(
             volume, np.where(seen, 1 + excess, np.nan), self.settings.molecular_depolarisation

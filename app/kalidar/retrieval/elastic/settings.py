@@ -23,6 +23,7 @@ class InversionSettings(Settings):
         "The default suits aerosol below 8 km and cirrus above",
         unit="sr",
     )
+    from_raman: bool = setting(False, "Take the lidar ratio and the overlap from the last Raman result")
     reference: Interval | None = setting(None, "Range window free of particles", unit="m")
     calibration: float | None = setting(
         None, "System constant, for profiles without a clear-air reference", gt=0, advanced=True

@@ -71,12 +71,17 @@ RAMAN_PAIR = Inputs(
     "an elastic channel and its Raman channel, such as 355 and 387 nm",
     (Role("Elastic"), Role("Raman")),
     _rank_raman,
+    overlap_cancels=True,
 )
 POLARISED_PAIR = Inputs(
-    "a parallel and a cross-polarised channel", (Role("Parallel"), Role("Cross")), _rank_polarised
+    "a parallel and a cross-polarised channel",
+    (Role("Parallel"), Role("Cross")),
+    _rank_polarised,
+    overlap_cancels=True,
 )
 VAPOUR_PAIR = Inputs(
     "the Raman channels of water vapour and nitrogen, such as 408 and 387 nm",
     (Role("Water-vapour"), Role("Nitrogen")),
     _rank_vapour,
+    overlap_cancels=True,
 )

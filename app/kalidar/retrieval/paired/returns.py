@@ -7,8 +7,9 @@ import numpy as np
 from kalidar.atmosphere.beam import Beam
 from kalidar.errors import InputError
 from kalidar.model.arrays import FlagBits, Floats, Mask
+from kalidar.model.budget import Cause
 from kalidar.model.estimate import Estimate
-from kalidar.model.flags import Flag
+from kalidar.model.flags import Flag, Implausible
 from kalidar.model.signal import Signal
 from kalidar.model.state import Stateful
 from kalidar.retrieval.elastic.cadence import GAP_STEPS, Cadence
@@ -16,6 +17,8 @@ from kalidar.retrieval.paired.inputs import share_gates
 
 _CELL_M = 15.0
 _FEWEST_CELLS = 8
+# The rows of `Returns.shifts`. Both channels share one telescope, but each has its own detector.
+CHANNEL_CAUSES = (Cause.OVERLAP, Cause.DEAD_TIME, Cause.DEAD_TIME, Cause.BACKGROUND, Cause.BACKGROUND)
 _OWN_ROWS = 9  # of `Returns.as_sums`, before the shifts
 
 
@@ -27,7 +30,7 @@ class Returns:
     noise_floor: Floats  # the variance is noise_floor + noise_gain * value, widened to serve for sums
     noise_gain: Floats
     background: Floats  # what one sigma of the background, which all cells share, adds to `value`
-    shifts: Floats  # (causes, 2, cells): the same for each systematic error of the channels
+    shifts: Floats  # (causes, 2, cells): the same for each of `CHANNEL_CAUSES`
     flags: FlagBits  # (cells,)
     shots: float
 
@@ -96,11 +99,13 @@ class Cells:
     def gather(self, signals: tuple[Signal, ...], scales: tuple[Floats, Floats]) -> Returns:
         """Each channel's power is multiplied by its scale, gate by gate."""
         rows = np.array([self._rows(signal, scale) for signal, scale in zip(signals, scales, strict=True)])
-        value, floor, gain, background = rows.transpose(1, 0, 2)
+        value, floor, gain, background, overlap, dead_time, baseline = rows.transpose(1, 0, 2)
         value[~np.isfinite(value + floor + gain)] = np.nan
         per_gate = signals[0].flags[self._inside] | signals[1].flags[self._inside]
         flags = np.bitwise_or.reduce(per_gate.reshape(-1, self._size), axis=1)
-        shifts = np.zeros((0, 2, self._count))
+        alone = np.eye(2)[..., None]
+        shifts = np.array([overlap * value, *(alone * dead_time * value), *(alone * baseline)])
+        shifts[np.isnan(shifts)] = 0.0
         return Returns(value, floor, gain, background, shifts, flags, float(max(signals[0].shots, 1)))
 
     def estimate(self, per_cell: dict[str, Floats], flags: FlagBits) -> Estimate:
@@ -114,16 +119,32 @@ class Cells:
         rows[:, self._inside] = np.repeat(np.where(unanswered, np.nan, [*per_cell.values()]), self._size, 1)
         return Estimate(gate_flags, dict(zip(per_cell, rows, strict=True)))
 
+    def on_gates(self, codes: FlagBits) -> FlagBits:
+        per_gate = np.zeros(self.gates, np.uint16)
+        per_gate[self._inside] = np.repeat(codes, self._size)
+        return per_gate
+
+    def doubt(self, estimate: Estimate, cells: Mask, reason: Implausible) -> None:
+        """Flag these cells as implausible, where they have an answer."""
+        gates = self.on_gates(cells * reason.bit) * (estimate.flags & Flag.NO_ANSWER.bit == 0)
+        estimate.per_gate["implausible"] = gates
+        estimate.flags[gates > 0] |= Flag.IMPLAUSIBLE.bit
+        estimate.doubt(reason if gates.any() else 0)
+
     def _rows(self, signal: Signal, scale: Floats) -> list[Floats]:
         if not signal.shots:  # the channel is missing from this profile
-            return [np.full(self._count, np.nan)] * 4
+            return [np.full(self._count, np.nan)] * 7
         scale, correlation = scale[self._inside], min(max(signal.noise_correlation, 0.0), 0.95)
         share = (1 + correlation) / (1 - correlation) / self._size
+        nothing, baseline = np.zeros(self._count), signal.baseline_shift
+        shares = [signal.relative_shifts.get(cause) for cause in (Cause.OVERLAP, Cause.DEAD_TIME)]
         return [
             self._mean(signal.power[self._inside] * scale),
             self._mean(signal.noise_floor[self._inside] * scale**2) * share,
             self._mean(signal.noise_gain[self._inside] * scale) * share,
             self._mean(scale) * np.sqrt(signal.background_variance),
+            *(nothing if share is None else self._mean(share[self._inside]) for share in shares),
+            nothing if baseline is None else self._mean(baseline[self._inside] * scale),
         ]
 
     def _mean(self, inside: Floats) -> Floats:

@@ -23,7 +23,7 @@ from kalidar.retrieval.raman.path import ELASTIC, RAMAN, RamanPath
 from kalidar.retrieval.raman.product import raman_estimate
 from kalidar.retrieval.raman.reference import NO_REFERENCE, Reference, find_reference
 from kalidar.retrieval.raman.settings import ClassicalSettings
-from kalidar.retrieval.raman.stretch import USUAL_SR, Stretch, find_stretch, is_dense, without_spikes
+from kalidar.retrieval.raman.stretch import USUAL_SR, Stretch, cloudiness, find_stretch, without_spikes
 
 _LEAST_SNR = 3.0
 _WEAK_REFERENCE = 0.1
@@ -130,7 +130,7 @@ class RamanClassical(Retrieval[ClassicalSettings]):
         return self._path.molecular_backscatter * spread / math.exp(reference.log_ratio)
 
     def _k(self, backscatter: Floats) -> Floats:
-        return self._path.k(np.maximum(is_dense(self._path, backscatter), self._path.iciness))
+        return self._path.k(np.maximum(cloudiness(self._path, backscatter), self._path.iciness))
 
 
 class _Line:

@@ -14,16 +14,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from kalidar.model.arrays import Floats, Mask
-from kalidar.retrieval.paired.returns import Returns
+from kalidar.model.budget import Cause
+from kalidar.retrieval.paired.returns import CHANNEL_CAUSES, Returns
 from kalidar.retrieval.paired.windows import running_mean, window_sums
 from kalidar.retrieval.raman.equations import CLEAN, FINEST, C, D, Linearised, U, V, linearise
 from kalidar.retrieval.raman.path import ELASTIC, RAMAN, RamanPath
 from kalidar.retrieval.raman.prior import Calibration, LidarRatios, expected_ratios, persistence
 from kalidar.retrieval.raman.reference import Reference
 from kalidar.retrieval.raman.smoother import MEASUREMENTS, STATES, Smoother
-from kalidar.retrieval.raman.stretch import Stretch, is_dense, sharpest_levels
+from kalidar.retrieval.raman.stretch import Stretch, cloudiness, is_dense, sharpest_levels
 
-OWN_CAUSES = ("angstrom", "reference", "air", "overlap")  # the channels' own follow them
+_OWN_CAUSES = (Cause.ANGSTROM_EXPONENT, Cause.PARTICLES_IN_REFERENCE, Cause.MOLECULAR_AIR, Cause.OVERLAP)
+CAUSES = (*_OWN_CAUSES, *CHANNEL_CAUSES)  # the rows of every `shifts`
 
 _ROUGHNESS_PER_M = 0.09**2 / 15  # the relative variance that backscatter gains along range
 _FAINT = 2e-7  # 1/(m sr): clean air is as rough as a layer of this strength
@@ -33,7 +35,7 @@ _CLEAN_VARIANCE = 1e-6
 _BACKGROUND_DOUBT = np.array([[1.0], [2.0]])  # its fit cannot see thin cloud in the Raman return
 _FREE_OVERLAP_PER_M = 0.2**2 / 15
 _LASTING_M = 1000.0  # how far an error of the Raman return's slope keeps its sign
-_CLOUD_MARGIN_M = 60.0
+_CLOUD_MARGIN_M, _SURELY_CLOUD = 60.0, 1e-4
 _MOST_PASSES, _LONGEST_STEP, _SETTLED, _UNSETTLED = 10, 0.5, 0.02, 0.3
 
 
@@ -51,7 +53,7 @@ class Solution:
     shifts: Floats  # (causes, 3, cells)
     ratios: LidarRatios
     calibration: Calibration
-    overlap: Floats
+    overlap: Floats  # (value and total error, cells)
     residual: Floats  # of the Raman return, in sigmas
     unsettled: Mask
 
@@ -72,9 +74,8 @@ class Joint:
     ) -> None:
         self._path, self._returns, self._stretch, self._reference = path, returns, stretch, reference
         self._inside = inside = stretch.cells
-        self._causes = len(OWN_CAUSES) + len(returns.shifts)
         guess = calibration.value if calibration else reference.log_ratio if reference else np.nan
-        self._calibration = calibration or Calibration(guess, 1.0, np.zeros(self._causes))
+        self._calibration = calibration or Calibration(guess, 1.0, np.zeros(len(CAUSES)))
 
         elastic, raman = np.log(sharpest_levels(path, returns))
         v = elastic - raman - guess
@@ -84,8 +85,10 @@ class Joint:
         dense = is_dense(path, backscatter) | known_cloud
         dense[stretch.stop :] = False
         cloud = window_sums(dense * 1.0, margin, margin) > 0
-        self._prior = expected_ratios(path, cloud, self._causes, earlier, age_s)
-        self._k = path.k(np.maximum(cloud, path.iciness))[inside]
+        self._prior = expected_ratios(path, cloud, len(CAUSES), earlier, age_s)
+        self._k = path.k(np.maximum(np.maximum(cloudiness(path, backscatter), known_cloud), path.iciness))[
+            inside
+        ]
         self._air = path.molecular_backscatter[inside]
         self._state = np.column_stack([v, 0 * v, raman, np.full(len(v), guess)])[inside]
 
@@ -160,16 +163,17 @@ class Joint:
     def _responses(self, smoother: Smoother, linear: Linearised) -> Floats:
         """What one sigma of each systematic error does to (v, ln S, d, c)."""
         path, prior, inside, k = self._path, self._prior, self._inside, self._k
-        patterns, depth, model = self._causes, linear.depth, linear.model
+        patterns, depth, model = len(CAUSES), linear.depth, linear.model
         measured, forcing = np.zeros((patterns, len(k), MEASUREMENTS)), np.zeros((patterns, len(k), STATES))
-        angstrom, reference, air, overlap = range(len(OWN_CAUSES))
-        forcing[angstrom, :, C] = path.k_uncertainty * depth * ~prior.cloud[inside]
+        angstrom, reference, air, overlap = range(len(_OWN_CAUSES))
+        may_be_haze = np.clip(2 - 2 * self._particles()[0] / _SURELY_CLOUD, 0.0, 2.0)
+        forcing[angstrom, :, C] = path.k_uncertainty * depth * np.where(prior.cloud[inside], may_be_haze, 1.0)
         forcing[angstrom, :, D] = -forcing[angstrom, :, C]
         measured[reference, :, CLEAN] = self._reference.unseen if self._reference else 0.0
-        forcing[air, :, D] = path.slope_uncertainty * path.cells.width_m
+        forcing[air, :, D] = path.slope_uncertainty[inside] * path.cells.width_m
         measured[overlap, :, :CLEAN] = self._hidden_loss[inside, None]
         channels = np.nan_to_num(self._returns.shifts[..., inside] / model)
-        measured[len(OWN_CAUSES) :, :, :CLEAN] = channels.transpose(0, 2, 1)
+        measured[len(_OWN_CAUSES) :, :, :CLEAN] = channels.transpose(0, 2, 1)
 
         # The prior came from earlier profiles, on which the same errors acted.
         inherited, starts = prior.shifts[:, inside], np.zeros((patterns, STATES))
@@ -193,9 +197,11 @@ class Joint:
 
         by_v, by_s = total * responses[..., V], responses[..., U]
         shifts = np.stack([by_v, ratio * by_v + extinction * by_s, ratio * by_s], axis=1)
-        air = OWN_CAUSES.index("air")  # backscatter is a multiple of the air's, and extinction is not
+        air = CAUSES.index(
+            Cause.MOLECULAR_AIR
+        )  # backscatter is a multiple of the air's, and extinction is not
         shifts[air, ::2] = np.hypot(
-            shifts[air, ::2], path.density_uncertainty * np.array([backscatter, ratio])
+            shifts[air, ::2], path.density_uncertainty[inside] * np.array([backscatter, ratio])
         )
 
         def whole(values: Floats) -> Floats:
@@ -211,18 +217,21 @@ class Joint:
             whole(shifts),
             LidarRatios(whole(np.log(ratio)), whole(error[2] / ratio), whole(by_s), self._prior.cloud),
             Calibration(float(self._state[0, C]), float(np.sqrt(max(of_c, 0.0))), responses[:, 0, C]),
-            whole(self._overlap(depth)),
+            whole(self._overlap(depth, np.hypot(error[1], np.linalg.norm(shifts[:, 1], axis=0)))),
             whole(residual),
             whole(unsettled * 1.0) > 0,
         )
 
-    def _overlap(self, depth: Floats) -> Floats:
+    def _overlap(self, depth: Floats, extinction_error: Floats) -> Floats:
         """The Raman return with the particles' attenuation undone (Wandinger and Ansmann, 2002)."""
         loss = (1 + self._k) * depth
         unattenuated = self._state[:, D] + np.cumsum(loss) - loss
         doubtful = np.flatnonzero(self._hidden_loss[self._inside] > FINEST)
         end = min(int(doubtful[-1]) + 1 if len(doubtful) else 0, len(depth) - 1)
-        return np.where(np.arange(len(depth)) < end, np.exp(unattenuated - unattenuated[end]), 1.0)
+        climbing = np.arange(len(depth)) < end
+        overlap = np.where(climbing, np.exp(unattenuated - unattenuated[end]), 1.0)
+        doubt = (1 + self._k) * extinction_error * self._path.cells.width_m * climbing
+        return np.array([overlap, overlap * np.cumsum(doubt[::-1])[::-1]])
 
 
 def _clean_variance(path: RamanPath, reference: Reference | None) -> Floats:

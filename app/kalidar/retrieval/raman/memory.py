@@ -11,7 +11,7 @@ from kalidar.retrieval.paired.returns import Returns, discounted
 from kalidar.retrieval.paired.windows import in_blocks, random_error
 from kalidar.retrieval.raman.path import ELASTIC, RAMAN, RamanPath
 from kalidar.retrieval.raman.prior import Calibration
-from kalidar.retrieval.raman.stretch import is_dense
+from kalidar.retrieval.raman.stretch import cloudiness
 
 _BLOCK_M = 300.0
 _COMPLETE = 0.98  # a cell that fewer profiles have would make a step in the mean
@@ -91,14 +91,16 @@ class FadingMean(Stateful):
 
     def _cloud(self, returns: Returns, blocks: Returns) -> Mask:
         """Roughly, with the clearest blocks in place of a calibration."""
-        clear: Mask = np.logical_and(*(blocks.value > 5 * random_error(blocks)))
+        error = random_error(blocks)
+        clear: Mask = np.logical_and(*(blocks.value > 5 * error))
         if not clear.any():
             return np.zeros(len(returns.flags), bool)
-        clean = np.min(blocks.value[ELASTIC, clear] / blocks.value[RAMAN, clear])
+        most = blocks.value[ELASTIC] + 2 * error[ELASTIC], blocks.value[RAMAN] - 2 * error[RAMAN]
+        clean = np.min(most[0][clear] / most[1][clear])
         middles_m = self._path.range_m[self._block // 2 :: self._block][: len(clear)]
         raman = np.interp(self._path.range_m, middles_m[clear], blocks.value[RAMAN, clear])
         least = returns.value[ELASTIC] - 4 * random_error(returns)[ELASTIC]
-        return is_dense(self._path, self._path.molecular_backscatter * (least / (clean * raman) - 1))
+        return cloudiness(self._path, self._path.molecular_backscatter * (least / (clean * raman) - 1)) >= 1
 
 
 def _much_brighter(now: Returns, before: Returns) -> bool:

@@ -23,8 +23,9 @@ from kalidar.retrieval.raman.settings import PathSettings
 ELASTIC, RAMAN = 0, 1  # rows of `Returns`
 _ANGSTROM_UNCERTAINTY = 0.5
 _ICE_FROM_K, _ALL_ICE_K = 243.0, 228.0
-# Of the air's density: its level, and its slope per metre, which passes for extinction.
-_SOUNDED, _UNSOUNDED = (0.003, 1e-6), (0.02, 4e-6)
+# The error of the air's density slope, per metre, which passes for extinction. Inversions and the tropopause
+# add this to the beam's smooth error.
+_SOUNDED_SLOPE, _UNSOUNDED_SLOPES, _AT_HEIGHTS_M = 1e-6, (3e-6, 1e-5), (7000.0, 10000.0)
 _ROTATIONAL_SLOPE = 4e-6  # these lines' strength changes with the temperature
 
 
@@ -50,8 +51,14 @@ class RamanPath:
         colour = elastic.channel.wavelength_nm / raman.channel.wavelength_nm
         self._aerosol_k = colour**settings.angstrom
         self.k_uncertainty = _ANGSTROM_UNCERTAINTY * abs(math.log(colour)) * self._aerosol_k
-        self.density_uncertainty, slope = _SOUNDED if elastic.sounding else _UNSOUNDED
-        self.slope_uncertainty = math.hypot(slope, _ROTATIONAL_SLOPE * (line is RamanLine.ROTATIONAL))
+        self.density_uncertainty = cells.mean(elastic.density_shift)
+        layered = (
+            _SOUNDED_SLOPE if elastic.sounding else np.interp(self.height_m, _AT_HEIGHTS_M, _UNSOUNDED_SLOPES)
+        )
+        layered = np.hypot(layered, _ROTATIONAL_SLOPE * (line is RamanLine.ROTATIONAL))
+        self.slope_uncertainty: Floats = np.hypot(
+            np.gradient(self.density_uncertainty, self.range_m), layered
+        )
 
         self.first = int(np.searchsorted(self.range_m, settings.min_range or 0.0))
         self.overlap_is_given = settings.min_range is not None

@@ -3,11 +3,12 @@
 import numpy as np
 
 from kalidar.model.arrays import Floats, Mask
+from kalidar.model.budget import Cause
 from kalidar.model.estimate import Estimate
-from kalidar.model.flags import Flag
+from kalidar.model.flags import Flag, Implausible
 from kalidar.retrieval.paired.returns import Returns
 from kalidar.retrieval.paired.windows import window_sums
-from kalidar.retrieval.raman.joint import Solution
+from kalidar.retrieval.raman.joint import CAUSES, Solution
 from kalidar.retrieval.raman.path import RamanPath
 from kalidar.retrieval.raman.reference import Reference
 from kalidar.retrieval.raman.stretch import Stretch, is_dense
@@ -30,9 +31,15 @@ def joint_estimate(path: RamanPath, returns: Returns, solution: Solution, since_
         flags |= Flag.WEAK_REFERENCE.bit
     if not reference:
         flags |= Flag.FORWARD.bit
-    flags[_unexplained(path, solution)] |= Flag.DIVERGED.bit
+    overlap = dict(zip(("overlap", "overlap_error"), solution.overlap, strict=True))
     parts = np.array([solution.value, solution.error, systematic])
-    return raman_estimate(path, returns, solution.stretch, reference, parts, flags, overlap=solution.overlap)
+    estimate = raman_estimate(path, returns, solution.stretch, reference, parts, flags, **overlap)
+    path.cells.doubt(estimate, _unexplained(path, solution), Implausible.RAMAN_MISFIT)
+    largest = np.nan_to_num(np.abs([solution.error[0], *solution.shifts[:, 0]])).argmax(axis=0)
+    estimate.per_gate["error_cause"] = path.cells.on_gates(
+        np.array([Cause.NOISE, *CAUSES], np.uint16)[largest]
+    )
+    return estimate
 
 
 def raman_estimate(

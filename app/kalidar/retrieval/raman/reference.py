@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from kalidar.atmosphere.clean_air import particles_in_reference
 from kalidar.model.arrays import Floats
 from kalidar.model.flags import Flag
 from kalidar.retrieval.paired.returns import Returns
@@ -23,10 +24,9 @@ _BLOCK_M = 250.0
 _WINDOW_BLOCKS = (6, 12, 20)
 _PARTS = 6
 _LOWEST_BOTTOM_M, _LOWEST_TOP_M = 3000.0, 5000.0  # a deep mixed layer is as even as clean air
-_NOISIEST_FOUND, _NOISIEST_GIVEN = 0.1, 0.3
+_NOISIEST_FOUND, _NOISIEST_GIVEN = 0.1, 0.45
 _WORST_MISFIT, _WORST_MISFIT_GIVEN, _SHAPE_TOLERANCE = 2.5, 5.0, 0.01
-# Backscatter at 532 nm, in 1/(m sr), of the particles that may hide in air that looks clean.
-_UNSEEN_ALOFT, _UNSEEN_AT_GROUND, _UNSEEN_HEIGHT_M = 1.2e-8, 4e-7, 1500.0
+_CLEANEST = 1.2e-8  # 1/(m sr) at 532 nm: the particles in air that the operator knows to be clean
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def find_reference(path: RamanPath, returns: Returns, stretch: Stretch) -> Refer
     for length in (length for length in _WINDOW_BLOCKS if length <= rows.shape[-1]):
         log_ratio, error, bias, misfit = _judge(sliding_window_view(rows, length, axis=-1))
         starts = size * (first + np.arange(len(error)))
-        limit = log_ratio + 3 * np.hypot(error, bias) + _unseen(path, starts + size * length // 2, False)
+        limit = log_ratio + 3 * np.hypot(error, bias)
         high = path.height_m[starts + size * length - 1] >= _LOWEST_TOP_M
         limit[~(high & (error < _NOISIEST_FOUND) & (misfit < _WORST_MISFIT) & np.isfinite(limit))] = math.inf
         if limit.min() < best:
@@ -75,16 +75,12 @@ def measure_reference(path: RamanPath, returns: Returns, stretch: Stretch, windo
     if not (error < _NOISIEST_GIVEN and math.isfinite(log_ratio)):
         return None
     noise = math.sqrt((means[1].mean(axis=1) / means[0].mean(axis=1) ** 2).sum() / parts)
-    unseen = float(_unseen(path, np.array(present[len(present) // 2]), path.reference is not None))
-    if path.reference is None:  # the search could not tell apart windows that differ by less than their noise
-        unseen = math.hypot(unseen, noise)
+    middle = present[len(present) // 2]
+    if path.reference:
+        unseen = _CLEANEST * 532 / path.wavelength_nm / float(path.molecular_backscatter[middle])
+    else:  # the search could not tell apart windows that differ by less than their noise
+        unseen = math.hypot(particles_in_reference(path.wavelength_nm, path.height_m[middle]), noise)
     return Reference(window, log_ratio, error, noise, unseen, misfit < _WORST_MISFIT_GIVEN)
-
-
-def _unseen(path: RamanPath, cells: np.ndarray, vouched_for: bool) -> Floats:
-    low = 0.0 if vouched_for else _UNSEEN_AT_GROUND * np.exp(-np.abs(path.height_m[cells]) / _UNSEEN_HEIGHT_M)
-    unseen: Floats = (_UNSEEN_ALOFT + low) * (532 / path.wavelength_nm) / path.molecular_backscatter[cells]
-    return unseen
 
 
 def _rows(returns: Returns) -> Floats:

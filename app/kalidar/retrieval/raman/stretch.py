@@ -13,13 +13,13 @@ from kalidar.retrieval.raman.path import ELASTIC, RAMAN, RamanPath
 
 _BLOCK_M = 60.0
 _SHORTEST_M = 300.0
-_AHEAD_BLOCKS = (2, 12, 50)
+_AHEAD_BLOCKS = (2, 12, 40, 100)
 _CLIMB_BLOCKS = (1, 3, 9, 20, 40)
-_LIKELY, _DETECTED, _SIGNIFICANT, _SPIKE = 1.0, 3.0, 4.0, 10.0  # sigma
+_LIKELY, _DETECTED, _SIGNIFICANT, _CERTAIN, _SPIKE = 1.0, 3.0, 4.0, 5.0, 10.0  # sigma
 _HIGHEST_OVERLAP_M = 10000.0
 USUAL_SR = 50.0
 _HIDDEN_SHARE, _HIDDEN_OVER_M, _HIDDEN_LOSS = 0.4, (100.0, 700.0), (0.02, 0.3)
-_DENSE, _DENSE_NEAR_GROUND, _HAZE_HEIGHT_M = 1e-5, 5e-5, 1500.0  # 1/(m sr): more than aerosol gives
+_DENSE, _DENSE_NEAR_GROUND, _HAZE_HEIGHT_M = 1e-5, 7e-5, 1500.0  # 1/(m sr): more than aerosol gives
 
 
 @dataclass(frozen=True)
@@ -68,9 +68,14 @@ def without_spikes(returns: Returns) -> Returns:
     return replace(returns, value=np.where(spikes, np.nan, returns.value)) if spikes.any() else returns
 
 
+def cloudiness(path: RamanPath, backscatter: Floats) -> Floats:
+    """From 0 for what aerosol may give to 1 for sure cloud. A step would flicker with the noise."""
+    dense = _DENSE + _DENSE_NEAR_GROUND * np.exp(-np.abs(path.height_m) / _HAZE_HEIGHT_M)
+    return np.clip(np.nan_to_num(backscatter) / dense - 0.5, 0.0, 1.0)
+
+
 def is_dense(path: RamanPath, backscatter: Floats) -> Mask:
-    """Where the particles can only be cloud."""
-    return backscatter > _DENSE + _DENSE_NEAR_GROUND * np.exp(-np.abs(path.height_m) / _HAZE_HEIGHT_M)
+    return cloudiness(path, backscatter) > 0.5
 
 
 def sharpest_levels(path: RamanPath, returns: Returns) -> Floats:
@@ -128,15 +133,16 @@ def _end_of_climb(path: RamanPath, blocks: Returns, size: int, first: int, stop:
         return 0
     value = np.where(ratio > 10 * np.median(ratio[np.isfinite(ratio)]), np.nan, value)
     shared = np.sqrt(blocks.background[RAMAN] ** 2 + (blocks.shifts[:, RAMAN] ** 2).sum(axis=0))[first:stop]
+    slope = path.slope_uncertainty[size * first : size * stop].mean()
     rows, end = np.array([value, noise, shared, np.isfinite(value)]), 0
     for length in (length for length in _CLIMB_BLOCKS if 2 * length <= len(value)):
         level, variance, offset, count = window_sums(rows, 0, length - 1)[:, : len(value) - length + 1]
         level[count < length] = np.nan
         below, above = slice(None, -length), slice(length, None)
-        tolerance = path.slope_uncertainty * length * size * path.cells.width_m * level[above]
+        tolerance = slope * length * size * path.cells.width_m * level[above]
         sigma = np.sqrt(variance[below] + variance[above] + (offset[above] - offset[below]) ** 2)
         rise = level[above] - level[below] - np.abs(tolerance)
-        certain = np.flatnonzero(rise > _SIGNIFICANT * sigma + np.abs(tolerance))
+        certain = np.flatnonzero(rise > _CERTAIN * sigma + np.abs(tolerance))
         if len(certain):  # a climb that is certain has not ended for as long as it stays likely
             likely = np.append(rise > _LIKELY * sigma, False)
             last = first + int(certain[-1] + np.argmin(likely[certain[-1] :])) - 1

@@ -15,7 +15,7 @@ from kalidar.atmosphere.raman_lines import RamanLine
 from kalidar.errors import InputError
 from kalidar.model.arrays import Floats
 from kalidar.model.estimate import Estimate
-from kalidar.model.flags import Flag
+from kalidar.model.flags import Flag, Implausible
 from kalidar.model.signal import Signal
 from kalidar.retrieval.base import Retrieval
 from kalidar.retrieval.paired.inputs import is_vapour_pair
@@ -29,9 +29,6 @@ from kalidar.retrieval.water_vapour.sounding_fit import Constant, SoundingFit
 _WATER, _NITROGEN = 0, 1
 _NOT_CALIBRATED = "the constant is not known: set calibration, or give a sounding with humidity"
 _NO_FIT = "too little signal in calibration_range to fit the constant to the sounding"
-_TOO_HUMID = (
-    "the air comes out far beyond saturation: check the constant, the dead time and the filter's blocking"
-)
 _SEEN_OVER_M, _SEEN_SNR, _SHORTEST_M = 300.0, 5.0, 300.0
 _NOISY = 0.5  # relative error
 _NOISY_OVER_M = 1000.0
@@ -118,7 +115,6 @@ class WaterVapour(Retrieval[WaterVapourSettings]):
         if constant.uncertainty > _WEAK_CONSTANT:
             flags |= Flag.WEAK_REFERENCE.bit
         too_humid = humidity[0] - 4 * np.hypot(humidity[1], humidity[2]) > _SUPERSATURATED
-        flags[too_humid] |= Flag.DIVERGED.bit
         names = (
             name + part
             for name in ("mixing_ratio", "relative_humidity")
@@ -131,7 +127,7 @@ class WaterVapour(Retrieval[WaterVapourSettings]):
             "calibration": constant.value,
             "calibration_error": constant.value * constant.uncertainty,
         }
-        estimate.notice = _TOO_HUMID if too_humid.sum() > self._cells.spanning(_SHORTEST_M) else ""
+        self._cells.doubt(estimate, too_humid, Implausible.SUPERSATURATED)
         return estimate
 
     def _relative_humidity(self, value: Floats, error: Floats, systematic: Floats) -> Floats:

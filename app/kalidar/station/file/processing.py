@@ -21,6 +21,7 @@ from kalidar.retrieval.registry import DEFAULT_METHOD, find_method
 from kalidar.station.file.config import StationConfig
 from kalidar.station.file.found_channels import SUITED, plan_for_found_channels
 from kalidar.station.file.jobs import names_a_table, spelled_out
+from kalidar.station.file.raman_curves import raman_curve
 from kalidar.station.file.tables import RetrievalTable, lower_keys
 
 
@@ -144,5 +145,6 @@ def _resolved(config: StationConfig, values: Mapping[str, Any]) -> dict[str, Any
         if key == "glue" and isinstance(value, str):
             resolved[key] = _channel_id(config, value)
         elif names_a_table(key, value, config.folder) and (path := config.path(value)):
-            resolved[key] = read_curve(path, key=key).model_dump(mode="json")
+            curve = raman_curve(path, key, []) or read_curve(path, key=key)
+            resolved[key] = curve.model_dump(mode="json")
     return resolved
