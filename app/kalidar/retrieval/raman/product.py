@@ -16,6 +16,7 @@ from kalidar.retrieval.raman.stretch import Stretch, is_dense
 QUANTITIES = ("backscatter", "extinction", "lidar_ratio")
 _CIRRUS = 5e-7  # 1/(m sr)
 _WEAK_CALIBRATION, _STALE_S = 0.1, 3600.0
+_LEAST_OVERLAP = 0.05  # below it, stray light outshines the return
 _NOISY = 0.5  # of the whole backscatter
 _MISFIT_OVER_M, _MISFIT_SIGMAS = 500.0, 6.0
 _POSSIBLE_SR = (5.0, 160.0)
@@ -33,6 +34,8 @@ def joint_estimate(path: RamanPath, returns: Returns, solution: Solution, since_
         flags |= Flag.FORWARD.bit
     overlap = dict(zip(("overlap", "overlap_error"), solution.overlap, strict=True))
     parts = np.array([solution.value, solution.error, systematic])
+    blind = int(np.flatnonzero(solution.overlap[0] < _LEAST_OVERLAP).max(initial=-1)) + 1
+    parts[..., :blind] = np.nan
     estimate = raman_estimate(path, returns, solution.stretch, reference, parts, flags, **overlap)
     path.cells.doubt(estimate, _unexplained(path, solution), Implausible.RAMAN_MISFIT)
     largest = np.nan_to_num(np.abs([solution.error[0], *solution.shifts[:, 0]])).argmax(axis=0)
