@@ -33,7 +33,7 @@ def draw_means(contents: Contents) -> Figure:
         for place, row in enumerate(rows.tolist()):
             colour = matplotlib.colormaps["viridis"](0.85 * place / max(len(rows) - 1, 1))
             _draw_line(axes, contents, name, row, flags[row] & _HIDDEN == 0, colour)
-        axes.set_xlabel(labelled(describe(name)))
+        axes.set_xlabel(labelled(describe(name, contents.per_gate)))
         axes.grid(alpha=0.25)
     panels[0].set_ylabel("Range [km]")
     panels[0].set_ylim(bottom=0)
@@ -54,7 +54,8 @@ def _draw_line(
     def read(variable: str) -> Floats:
         if variable not in contents.per_gate:
             return np.zeros(len(shown))
-        return contents.per_gate[variable].read(slice(row, row + 1))[0] * describe(name).shown_scale
+        scale = describe(name, contents.per_gate).shown_scale
+        return contents.per_gate[variable].read(slice(row, row + 1))[0] * scale
 
     value = np.where(shown, read(name), np.nan)
     error = np.hypot(read(f"{name}_error"), np.nan_to_num(read(f"{name}_systematic")))

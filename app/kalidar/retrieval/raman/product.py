@@ -17,6 +17,7 @@ QUANTITIES = ("backscatter", "extinction", "lidar_ratio")
 _CIRRUS = 5e-7  # 1/(m sr)
 _WEAK_CALIBRATION, _STALE_S = 0.1, 3600.0
 _LEAST_OVERLAP = 0.05  # below it, stray light outshines the return
+_USUAL_OVERLAP_M = 1500.0
 _NOISY = 0.5  # of the whole backscatter
 _MISFIT_OVER_M, _MISFIT_SIGMAS = 500.0, 6.0
 _POSSIBLE_SR = (5.0, 160.0)
@@ -69,7 +70,8 @@ def raman_estimate(
     if reference:
         bottom_m, top_m = path.range_m[[reference.cells.start, reference.cells.stop - 1]]
         estimate.per_profile |= {"reference_bottom": float(bottom_m), "reference_top": float(top_m)}
-    if stretch.full > stretch.first:
+    surprising = path.overlap_is_given or path.range_m[stretch.full - 1] > _USUAL_OVERLAP_M
+    if stretch.full > stretch.first and surprising:
         estimate.notice = (
             "the Raman return climbs with range, so the overlap is incomplete; that part is flagged"
         )
