@@ -44,6 +44,7 @@ def test_the_smoother_has_half_the_classical_error_and_says_how_large_it_is(lase
         for window_m in (600, 1200, 2400)
     ]
     assert error(joint) < 0.5 * min(map(error, classical))
+    assert rms([lidar.within(each, "innovation", 500, 6000) for each in joint]) == pytest.approx(1, abs=0.1)
     for name, truth in (("extinction", lidar.extinction()), ("backscatter", lidar.particles())):
         sigmas = lidar.sigmas(joint, name, truth, 500, 6000, ["_error"])
         assert np.mean(np.abs(sigmas) < 1.96) > 0.88

@@ -54,7 +54,8 @@ class Solution:
     ratios: LidarRatios
     calibration: Calibration
     overlap: Floats  # (value and total error, cells)
-    residual: Floats  # of the Raman return, in sigmas
+    residual: Floats  # of the Raman return after smoothing, in sigmas
+    innovation: Floats  # the same before each cell is seen
     unsettled: Mask
 
 
@@ -125,8 +126,9 @@ class Joint:
             - offset * pattern[:, RAMAN]
             - (linear.observation[:, RAMAN] * step).sum(1)
         )
-        residual = left / np.sqrt(linear.noise[:, RAMAN])
-        return self._solution(covariance, self._responses(smoother, linear), residual, ~(moved < _UNSETTLED))
+        surprise = smoother.normalised_innovations(linear.measured - offset * pattern, linear.forcing, start)
+        misfits = np.array([left / np.sqrt(linear.noise[:, RAMAN]), surprise[:, RAMAN]])
+        return self._solution(covariance, self._responses(smoother, linear), misfits, ~(moved < _UNSETTLED))
 
     def _background_pattern(self, linear: Linearised, channel: int) -> Floats:
         pattern = np.zeros(linear.measured.shape)
@@ -184,7 +186,7 @@ class Joint:
         responses[..., U] = inherited + prior.error[inside] * responses[..., U]
         return responses
 
-    def _solution(self, covariance: Floats, responses: Floats, residual: Floats, unsettled: Mask) -> Solution:
+    def _solution(self, covariance: Floats, responses: Floats, misfits: Floats, unsettled: Mask) -> Solution:
         path, inside = self._path, self._inside
         backscatter, ratio = self._particles()
         extinction, total = ratio * backscatter, backscatter + self._air
@@ -218,7 +220,8 @@ class Joint:
             LidarRatios(whole(np.log(ratio)), whole(error[2] / ratio), whole(by_s), self._prior.cloud),
             Calibration(float(self._state[0, C]), float(np.sqrt(max(of_c, 0.0))), responses[:, 0, C]),
             whole(self._overlap(depth, np.hypot(error[1], np.linalg.norm(shifts[:, 1], axis=0)))),
-            whole(residual),
+            whole(misfits[0]),
+            whole(misfits[1]),
             whole(unsettled * 1.0) > 0,
         )
 

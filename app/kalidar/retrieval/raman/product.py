@@ -37,7 +37,9 @@ def joint_estimate(path: RamanPath, returns: Returns, solution: Solution, since_
     parts = np.array([solution.value, solution.error, systematic])
     blind = int(np.flatnonzero(solution.overlap[0] < _LEAST_OVERLAP).max(initial=-1)) + 1
     parts[..., :blind] = np.nan
-    estimate = raman_estimate(path, returns, solution.stretch, reference, parts, flags, **overlap)
+    estimate = raman_estimate(
+        path, returns, solution.stretch, reference, parts, flags, innovation=solution.innovation, **overlap
+    )
     path.cells.doubt(estimate, _unexplained(path, solution), Implausible.RAMAN_MISFIT)
     largest = np.nan_to_num(np.abs([solution.error[0], *solution.shifts[:, 0]])).argmax(axis=0)
     estimate.per_gate["error_cause"] = path.cells.on_gates(

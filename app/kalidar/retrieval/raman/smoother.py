@@ -47,6 +47,11 @@ class Smoother:
         offset = float(variance * np.vdot(weighted, innovation))
         return states - offset * response, offset, response * np.sqrt(variance)
 
+    def normalised_innovations(self, measured: Floats, forcing: Floats, start: Floats) -> Floats:
+        """Of the outward filter, (cells, 3). 0 where there is no measurement."""
+        innovation = _filter(*self._model, self._gain, measured, forcing, start.copy())[1]
+        return innovation * np.sqrt(self._precision)
+
     def covariance(self) -> Floats:
         """Of the smoothed states, (cells, 4, 4)."""
         return self._predicted - _gained_covariance(
