@@ -1,6 +1,6 @@
 """An operator's whole day at the demo station: align, check, measure, look back, hand over.
 
-On a real display the window fills the screen. Each stage leaves a screenshot in the test's folder.
+On a real display it runs the whole demo, fills the screen, and leaves screenshots in the test's folder.
 """
 
 import time
@@ -18,6 +18,7 @@ from kalidar.engine.batch.request import Request
 from kalidar.engine.checking import check_files
 from kalidar.model.utc import utc_text
 from kalidar.quality.outcome import Test
+from kalidar.station.file.station_file import load_demo
 from tests.archive.nights import write_hours
 from tests.gui.hands import allow_emission, answer, choose_path, click, dialog, drawn, panel, pick
 
@@ -29,9 +30,11 @@ class Day:
         self._shots = 0
 
     def look(self, name):
-        self.qtbot.wait(150)  # for the panels' timers; nothing is asserted on it
-        self._shots += 1
-        self.window.grab().save(str(self.folder / f"{self._shots:02d}-{name}.png"), quality=90)
+        if QApplication.platformName() != "offscreen":
+            self.qtbot.wait(150)  # for the panels' timers; nothing is asserted on it
+            self._shots += 1
+            self.window.grab().save(str(self.folder / f"{self._shots:02d}-{name}.png"))
+        QApplication.processEvents()
         assert self.window.size() == self.size
 
     def turn_to(self, name):
@@ -71,11 +74,26 @@ class Day:
         return {outcome.channel: outcome for outcome in page.results.outcomes}
 
 
+def smaller_demo():
+    """One tube and one product, to keep the test cheap."""
+    demo = load_demo()
+    wanted = {"channels": ("BT0", "BC0"), "inputs": (0,), "retrievals": ("adaptive",)}
+    changes = {
+        table: {key: None for key in getattr(demo, table) if key not in kept}
+        for table, kept in wanted.items()
+    }
+    return demo.changed(
+        changes | dict.fromkeys(("seed", "wavemeter", "off_seed", "off_wavemeter", "wavelength"))
+    )
+
+
 @pytest.mark.timeout(900)
-def test_a_whole_day(window, wait, qtbot, tmp_path):
+def test_a_whole_day(window, wait, qtbot, tmp_path, monkeypatch):
     day = Day(window, wait, qtbot, tmp_path)
     if QApplication.platformName() != "offscreen":
         window.setGeometry(window.screen().availableGeometry().adjusted(0, 0, 0, -38))
+    else:
+        monkeypatch.setattr("kalidar.engine.live.acquisition.load_demo", smaller_demo)
     day.size = window.size()
     for step in (arrive, align, check, measure, stop_and_look_back, hand_over, leave):
         step(day)
@@ -93,8 +111,6 @@ def arrive(day):
     day.station = day.window.host.station.acquisition
     day.places = day.laser_controls()
     day.look("first-screen")
-    plan = day.station.engine.plan
-    day.station.engine.change_plan(plan.model_copy(update={"jobs": plan.jobs[:1]}))  # to save the test's time
 
 
 def align(day):

@@ -80,7 +80,7 @@ class Guide(QFrame):
         self.telescope, self.title = Telescope(), plain_label()
         self.title.setStyleSheet("font-weight: bold")
         self.words, self.note = plain_label(wrap=True), plain_label(tone=Tone.WARNING, wrap=True)
-        self.profiles = QSpinBox(minimum=1, maximum=_MOST_PROFILES, suffix=" profiles")
+        self.profiles = QSpinBox(minimum=1, maximum=_MOST_PROFILES, prefix="Profiles: ")
         self.progress = QProgressBar(format="%v of %m profiles")
         self.go_on = button("Begin", self._go_on, tone=Tone.ACCENT)
         self.go_on.setMinimumWidth(self.fontMetrics().horizontalAdvance("That is enough") + 40)
