@@ -5,15 +5,14 @@ a second at every change of file.
 """
 
 import logging
-import multiprocessing
 import os
-import signal
+import subprocess
 import sys
 import threading
-from contextlib import suppress
 from io import FileIO
 from pathlib import Path
 
+from kalidar.own_command import own_command
 from kalidar.storage.journal import Journal, JournalReader
 from kalidar.storage.recovery import convert
 
@@ -30,32 +29,36 @@ def finish_journal(journal: Journal, path: Path) -> None:
 
 
 def _finished_apart(journal: Journal, path: Path) -> bool:
-    arguments = journal.path, os.fstat(journal.file.fileno()), journal.size, path
-    child = multiprocessing.get_context("spawn").Process(target=_convert_as_child, args=arguments)
+    identity = os.fstat(journal.file.fileno()).st_ino
+    arguments = journal.path.absolute(), identity, journal.size, path.absolute()
     try:
-        child.start()
-    except (OSError, RuntimeError) as error:
+        with subprocess.Popen(
+            [*own_command(), "finish-journal", *map(str, arguments)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            # Out of reach of Ctrl+C, which ends a recording whose files are still wanted.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+        ) as child:
+            status = child.wait()
+    except OSError as error:
         _log.warning("No process could be started to finish %s: %s", path, error)
         return False
-    child.join()
-    if child.exitcode != 0:
-        _log.warning("The process that was to finish %s ended with %s", path, child.exitcode)
-    return child.exitcode == 0
+    if status:
+        _log.warning("The process that was to finish %s ended with %s", path, status)
+    return not status
 
 
-def _convert_as_child(journal_path: Path, identity: os.stat_result, size: int, path: Path) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C ends the recording, whose files are still wanted
+def finish_as_child(journal_path: Path, identity: int, size: int, path: Path) -> bool:
     threading.Thread(target=_end_with_parent, daemon=True).start()
     if sys.platform != "win32":
         os.nice(5)
-    with suppress(Exception), FileIO(journal_path) as file:
-        if os.path.samestat(identity, os.fstat(file.fileno())) and convert(JournalReader(file, size), path):
-            return
-    sys.exit(1)
+    with FileIO(journal_path) as file:
+        return os.fstat(file.fileno()).st_ino == identity and convert(JournalReader(file, size), path) > 0
 
 
 def _end_with_parent() -> None:
     """The output's lock dies with the parent, and from then on the file is a recovery's to write."""
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
+    os.read(0, 1)
+    os._exit(1)
