@@ -15,6 +15,7 @@ from freeze import ARCHIVE, IS_WINDOWS, ROOT
 from kalidar.compiling import precompiled
 
 _NOBODY = 65534
+_MOST_COMPILED = 2  # the demo's sky may call for a kernel that it did not need during the build
 _SUFFIX = ".exe" if IS_WINDOWS else ""
 
 
@@ -62,9 +63,10 @@ def check_frozen(scratch: Path) -> str:
         set_writable(folder, True)
     if contents(folder) != shipped:
         sys.exit("The frozen build wrote into its own folder.")
-    if compiled := sorted(path.stem for path in home.rglob("*.nbi")):
+    compiled = sorted({path.stem for path in home.rglob("*.nbi")})
+    if len(compiled) > _MOST_COMPILED:
         sys.exit(f"The frozen build had to compile {', '.join(compiled)}; `kalidar compile` must run them.")
-    return "the frozen build, compiling nothing, with a console and without, for both kinds of processor"
+    return f"the frozen build, with and without a console and AVX2; it compiled {compiled or 'nothing'}"
 
 
 def check_installed(scratch: Path, name: str, requirement: str, *, compiles: bool) -> str:
