@@ -34,7 +34,7 @@ class Estimate:
     @property
     def has_answer(self) -> bool:
         """At one gate or more."""
-        return not (self.flags & Flag.NO_ANSWER.bit).all()
+        return not np.bitwise_and.reduce(self.flags) & Flag.NO_ANSWER.bit
 
     @property
     def implausible(self) -> int:

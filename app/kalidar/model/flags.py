@@ -4,12 +4,13 @@ They are `IntEnum`s because numpy keeps a uint16 array's type when it is combine
 """
 
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
 
 class _Bits(IntEnum):
-    @property
+    @cached_property
     def bit(self) -> np.uint16:
         return np.uint16(self.value)
 

@@ -1,6 +1,7 @@
 """The system constant that the latest Rayleigh fits imply, for when cloud hides or spoils the reference."""
 
 import math
+import statistics
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class FittedConstant(Stateful):
         stale = abs(time_s - self._time_s) > _STALE_S
         flags = Flag.FORWARD | (Flag.WEAK_REFERENCE if stale else 0)
         return BoundaryCondition(
-            AT_THE_LIDAR, float(np.median(fits)), max(self._variance, float(fits.var())), flags
+            AT_THE_LIDAR, statistics.median(fits.tolist()), max(self._variance, float(fits.var())), flags
         )
 
     def contradicting(self, constant: float, variance: float, time_s: float) -> BoundaryCondition | None:
