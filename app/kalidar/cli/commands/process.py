@@ -22,13 +22,17 @@ from kalidar.retrieval.registry import METHODS
 @inputs_argument
 @click.option("-o", "--output", required=True, type=click.Path(path_type=Path), metavar="OUT.h5|FOLDER")
 @request_options()
-@click.option("--jobs", type=click.IntRange(min=1), default=1, help="Runs to process at once.")
+@click.option(
+    "--jobs",
+    type=click.IntRange(min=1),
+    help="Runs to process at once. Default: one, on two cores if it is long.",
+)
 @overwrite_option
 def command(
     inputs: tuple[Path, ...],
     output: Path,
     request: Request,
-    jobs: int,
+    jobs: int | None,
     overwrite: bool,
 ) -> None:
     """Retrieve products from sessions or other systems' files.
@@ -39,7 +43,10 @@ def command(
     splitting = RunReport()
     runs = split_runs(inputs, output, splitting) if names_a_folder(output) else [Run(inputs, output)]
     work = partial(perform, request=request, retrieve=True, overwrite=overwrite)
-    reports = _in_parallel(work, runs, jobs) if jobs > 1 and len(runs) > 1 else _in_turn(work, runs)
+    if jobs and jobs > 1 and len(runs) > 1:
+        reports = _in_parallel(work, runs, jobs)
+    else:
+        reports = _in_turn(partial(work, second_core=jobs != 1), runs)
     if not all([show(splitting), *map(show, reports)]):
         raise SystemExit(1)
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from kalidar.engine.batch.cores import Step, is_worth_a_helper, on_one_core, on_two_cores
 from kalidar.engine.processing.chain import Chain
-from kalidar.engine.processing.pipeline import Pipeline
 from kalidar.model.calibration import ChannelCalibration
 from kalidar.model.estimate import Estimate
 from kalidar.model.event import BadPeriod, Event, EventKind
@@ -60,12 +60,13 @@ def process(
     overwrite: bool = False,
     progress: Progress | None = None,
     remarks: Sequence[str] = (),
+    second_core: bool = False,
 ) -> Outcome:
     """Write the raw profiles and the plan's products. Nothing is left behind if it fails or is cancelled.
 
     With no plan, a session is replayed just as it was made: the same starting state, the same changes of
     settings at the same profiles, and the same profiles skipped, but for periods marked bad.
-    `remarks` go into the output's log.
+    `remarks` go into the output's log. With `second_core`, a long source may get a helper process.
     """
     check_output(output, overwrite=overwrite, inputs=getattr(source, "paths", ()))
     stages, skipped = stages_for(source, plan)
@@ -76,7 +77,7 @@ def process(
             writer.bad_periods += source.bad_periods
         for stage in stages:
             writer.add_stage(stage)
-        for row, estimates in estimate(source, stages, skipped, progress, writer.add_profile):
+        for row, estimates in estimate(source, stages, skipped, progress, writer.add_profile, second_core):
             writer.add_estimates(row, rounded(estimates))
             outcome.count(estimates)
         _log_remarks(writer, [*source.remarks, *remarks, *outcome.remarks])
@@ -109,21 +110,25 @@ def estimate(
     skipped: Container[int] = (),
     progress: Progress | None = None,
     on_profile: Callable[[Profile], None] = lambda _: None,
+    second_core: bool = False,
 ) -> Iterator[tuple[int, dict[str, Estimate]]]:
     """Rows and their estimates: the live products in a first pass, then each smoothed one in its own."""
     last_plan = stages[-1].plan if stages else Plan()
     smoothed = [job for job in last_plan.jobs if job.smooth]
     total = len(source) * (1 + len(smoothed))
     report = progress or (lambda done, total: None)
-    pipeline = Pipeline(source.setup, Plan())
     pending = [_without(stage, {job.name for job in smoothed}) for stage in reversed(stages)]
-    for row, profile in enumerate(source):
-        on_profile(profile)
-        while pending and pending[-1].first_row <= row:
-            _enter(pending.pop(), pipeline)
-        if row not in skipped:
-            yield row, pipeline.step(profile)
-        report(row + 1, total)
+
+    def steps() -> Iterator[Step]:
+        for row, profile in enumerate(source):
+            on_profile(profile)
+            if row not in skipped:
+                due = sum(stage.first_row <= row for stage in pending)
+                yield Step(row, profile, [pending.pop() for _ in range(due)])
+            report(row + 1, total)
+
+    is_shared = second_core and is_worth_a_helper(len(source), pending)
+    yield from (on_two_cores if is_shared else on_one_core)(source.setup, steps())
     for passes, job in enumerate(smoothed, start=1):
         marked = _marked_rows(source)
         trusted = (profile for row, profile in enumerate(source) if row not in marked)
@@ -138,12 +143,6 @@ def estimate(
 def _without(stage: Stage, names: Container[str]) -> Stage:
     jobs = tuple(job for job in stage.plan.jobs if job.name not in names)
     return replace(stage, plan=stage.plan.model_copy(update={"jobs": jobs}))
-
-
-def _enter(stage: Stage, pipeline: Pipeline) -> None:
-    pipeline.change_plan(stage.plan)
-    if stage.state is not None:
-        pipeline.restore(stage.state)
 
 
 def _log_remarks(writer: SessionWriter, remarks: Sequence[str]) -> None:

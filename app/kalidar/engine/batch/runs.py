@@ -62,7 +62,13 @@ def split_runs(inputs: Sequence[Path], folder: Path, report: RunReport) -> list[
 
 
 def perform(
-    run: Run, request: Request, *, retrieve: bool, overwrite: bool, progress: Progress | None = None
+    run: Run,
+    request: Request,
+    *,
+    retrieve: bool,
+    overwrite: bool,
+    progress: Progress | None = None,
+    second_core: bool = False,
 ) -> RunReport:
     """Process a run, or with `retrieve` false only import it. Failures are reported, not raised."""
     report = RunReport()
@@ -82,7 +88,13 @@ def perform(
             chosen.append("replaying with the stored settings")
         report.remarks += chosen
         outcome = process(
-            source, plan, run.output, overwrite=overwrite, progress=progress, remarks=chosen + source.failed
+            source,
+            plan,
+            run.output,
+            overwrite=overwrite,
+            progress=progress,
+            remarks=chosen + source.failed,
+            second_core=second_core,
         )
     except KalidarError as error:
         report.failures.append(str(error))

@@ -22,6 +22,8 @@ from kalidar.model.state import State, Stateful, state_under
 from kalidar.retrieval.inputs import ELASTIC
 from kalidar.retrieval.registry import find_method
 
+Begun = tuple[tuple[Signal, ...], Estimate] | Estimate  # a bare estimate has no stage to go through
+
 
 class Chain:
     """Construction checks the job against the set-up, and raises InputError if they do not fit."""
@@ -49,6 +51,14 @@ class Chain:
 
     def retrieve(self, signals: tuple[Signal, ...]) -> Estimate:
         return self._finished(signals, self.retrieval.step(*signals)) if signals else self._no_data()
+
+    def begin(self, profile: Profile) -> Begun:
+        """`step` up to the retrieval. The stages need nothing else of it, so another chain can `finish`."""
+        signals = self.correct(profile)
+        return (signals, self.retrieval.step(*signals)) if signals else self._no_data()
+
+    def finish(self, begun: Begun) -> Estimate:
+        return begun if isinstance(begun, Estimate) else self._finished(*begun)
 
     def unanswered(self, reason: Flag, notice: str) -> Estimate:
         return self._filled(Estimate.unanswered(1, reason, notice))

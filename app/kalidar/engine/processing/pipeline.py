@@ -1,11 +1,13 @@
 """All of a plan's products, one profile at a time. Live work, replay and batch work all go through it."""
 
 import logging
+from collections.abc import Callable, Mapping
+from typing import TypeVar
 
 import numpy as np
 
 from kalidar.correction.calibration.pairing import same_light
-from kalidar.engine.processing.chain import Chain
+from kalidar.engine.processing.chain import Begun, Chain
 from kalidar.engine.processing.clear_air_guide import guiding_channel
 from kalidar.engine.processing.lending import NOTHING_YET, Loans, borrows, check_borrower
 from kalidar.errors import InputError
@@ -16,6 +18,8 @@ from kalidar.model.profile import Profile
 from kalidar.model.setup import Setup
 from kalidar.model.state import State, state_under
 
+_Input = TypeVar("_Input")
+_Output = TypeVar("_Output")
 _log = logging.getLogger(__name__)
 
 
@@ -55,6 +59,13 @@ class Pipeline:
             renewed = self._loans.renew(self.plan, made, profile.time_s)
             made |= {job.name: self._borrow(job, profile, renewed) for job in self.plan.jobs if borrows(job)}
             return {job.name: made[job.name] for job in self.plan.jobs}
+
+    def begin(self, profile: Profile) -> dict[str, Begun]:
+        """The first half of `step`. Another pipeline may do the second, unless a product borrows."""
+        return {job.name: self._guarded(job, Chain.begin, profile) for job in self.plan.jobs}
+
+    def finish(self, begun: Mapping[str, Begun]) -> dict[str, Estimate]:
+        return {job.name: self._guarded(job, Chain.finish, begun[job.name]) for job in self.plan.jobs}
 
     def snapshot(self) -> State:
         chains = ((name, chain) for name, chain in self._chains.items() if isinstance(chain, Chain))
@@ -97,11 +108,17 @@ class Pipeline:
         return estimate
 
     def _step(self, job: Job, profile: Profile) -> Estimate:
+        return self._guarded(job, Chain.step, profile)
+
+    def _guarded(
+        self, job: Job, work: Callable[[Chain, _Input], _Output], given: _Input
+    ) -> _Output | Estimate:
         chain = self._chains[job.name]
         if isinstance(chain, str):
             return Estimate.unanswered(1, Flag.NO_ANSWER, chain)
         try:
-            return chain.step(profile)
+            with np.errstate(all="ignore"):  # NaN is how "no answer" travels
+                return work(chain, given)
         except Exception as error:
             _log.exception("%s failed", job.name)
             self._chains[job.name] = self._build(job)
