@@ -46,7 +46,8 @@ class UnattendedPanel(Panel):
         self.tasks.start("Sending", lambda _: send_test(config), self._tested, self.outcome.complain)
 
     def _tested(self, failures: dict[str, str]) -> None:
-        text = "\n".join(f"{name.capitalize()}: {failure or 'sent'}" for name, failure in failures.items())
+        failed_first = sorted(failures.items(), key=lambda item: not item[1])
+        text = "\n".join(f"{name.capitalize()}: {failure or 'sent'}" for name, failure in failed_first)
         if failures and not any(failures.values()):
             self.outcome.display(active(text))
         else:
