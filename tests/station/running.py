@@ -103,9 +103,10 @@ def running(config, folder, prepare=lambda emulators: None):
 
 
 def small(name="elastic-licel", **changes):
-    """An example that takes little processor time."""
+    """An example that takes little processor time, with time-outs that a busy machine does not reach."""
     retrievals = {**dict.fromkeys(example(name).retrievals), "fernald": {}}
     config = example(name).changed({"retrievals": retrievals, "schedule": None, "notify": {"desktop": False}})
+    config = config.changed({device: {"timeout": 10} for device in config.devices})
     return config.changed({"detector": {"gates": 1024}} if name == "elastic-licel" else {}).changed(changes)
 
 
