@@ -4,7 +4,9 @@ import json
 import os
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
+from functools import cache
 
 from kalidar.station.file.station_file import load_station
 from kalidar.station.reporting.status_file import status_folder
@@ -38,9 +40,15 @@ def dismiss_guard(station):
         pass
 
 
+@cache
+def _status_path(station):
+    return status_folder(load_station(station), station) / "status.json"
+
+
 def status_of(station):
+    time.sleep(0.1)  # it is polled, and must leave the processor to the program
     try:
-        return json.loads((status_folder(load_station(station), station) / "status.json").read_text())
+        return json.loads(_status_path(station).read_text())
     except (OSError, ValueError):
         return {}
 
