@@ -2,12 +2,15 @@
 
 import sys
 
+import h5py
+import numpy as np
 import pytest
 from PySide6.QtCore import QMimeData, QPointF, Qt, QUrl
 from PySide6.QtGui import QDropEvent
 from PySide6.QtWidgets import QFileDialog, QMenu
 
 import kalidar
+from kalidar.gui.tools.calibration import CalibrationWindow
 from kalidar.gui.tools.experiment import ExperimentWindow
 from kalidar.retrieval.registry import METHODS
 from tests.gui.hands import click, dialog, drawn, type_into
@@ -50,6 +53,33 @@ def test_a_setting_is_changed_a_method_added_and_the_result_saved_and_exported(o
     for suffix, action in opened.menus.exports.items():
         wait(action.isEnabled)
         save_through_the_chooser(action, tmp_path / f"export{suffix}", opened, wait)
+
+
+def test_the_plotted_time_gives_a_mean_and_a_calibration(opened, wait, tmp_path):
+    wait(opened.menus.analysis.mean_menu.isEnabled)
+    times_s = kalidar.read(tmp_path / NAME).time_s
+    opened.board.subject.viewpoint.time_s = span_s = (times_s[10], times_s[30])
+    wait(lambda: opened.board.scene.time_s == span_s)
+    save_through_the_chooser(opened.menus.analysis.means[".nc"], tmp_path / "mean.nc", opened, wait)
+    with h5py.File(tmp_path / "mean.nc") as file:
+        assert (file["time"][0], file["profiles_averaged"][:].tolist()) == (times_s[10], [20])
+    opened.menus.analysis.calibration.trigger()
+    wait(lambda: opened.findChild(CalibrationWindow))
+    table = opened.findChild(CalibrationWindow).table
+    assert table.item(0, table.columnCount() - 1).text().endswith("estimated")
+
+
+def test_the_profile_has_its_total_error_and_names_the_causes(opened, wait):
+    plot = opened.board.profile
+    plot.causes.setChecked(True)
+    wait(lambda: "lidar ratio" in plot._legend.text())
+    line, track = plot.shown.lines["adaptive"], opened.board.scene.tracks[opened.board.scene.upper.track]
+    gate = track.gate_at(line.position[20])
+    parts = [
+        track.read(f"backscatter_{part}", np.array([39]), slice(gate, gate + 1)).item()
+        for part in ("error", "systematic")
+    ]
+    assert line.error[20] == pytest.approx(1e6 * np.hypot(*parts))
 
 
 @pytest.mark.timeout(1500)  # it may have to compile every kernel, on a busy machine

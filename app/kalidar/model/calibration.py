@@ -35,7 +35,7 @@ class ItemKind(NamedTuple):
 ITEMS = {
     "dead_time": ItemKind("Dead time", "ns", 1e9),
     "zero_bin": ItemKind("Lag", "gates"),
-    "glue_scale": ItemKind("Gluing", "counts/mV"),
+    "glue_scale": ItemKind("Gluing", "/mV"),
     "baseline": ItemKind("Baseline"),
     "full_overlap": ItemKind("Full overlap", "m"),  # where it reaches 95 %
     "pulse_energy": ItemKind("Laser energy", "%", 100.0),

@@ -51,6 +51,10 @@ class OverlapWatch(Stateful):
         ratio = self._blocks.mean(near * self._to_ratio)
         sigma = np.sqrt(self._blocks.mean(signal.variance(near) * self._to_ratio**2) / self._blocks.sizes)
         found_m = self._end_of_climb(ratio, sigma)
+        if not (found_m or np.isfinite(ratio[self._range_m < _SEEN_FROM_M]).any()):
+            # The detector is saturated from the first gate, so a climb would not show.
+            self.uncertainty = self._assumed_uncertainty if self.curve is None else self.uncertainty
+            return
         if found_m is None:
             return
         self._profiles = min(self._profiles + 1, _MEMORY)
@@ -59,9 +63,7 @@ class OverlapWatch(Stateful):
         limit_m = np.inf if self._profiles == 1 or not self._full_from_m else 1.5 * self._full_from_m
         self._full_from_m += share * (min(found_m, limit_m) - self._full_from_m)
         if self._full_from_m < self._range_m[0]:
-            # Where the detector is saturated from the first gate, a climb would not show.
-            hidden = not np.isfinite(ratio[self._range_m < _SEEN_FROM_M]).any()
-            self.curve, self.uncertainty = None, self._assumed_uncertainty if hidden else None
+            self.curve = self.uncertainty = None
             self._climb[:], self._climbs = 0.0, 0
         elif found_m:
             self._add_climb(ratio, sigma, found_m)

@@ -45,9 +45,8 @@ class CalibrationWindow(QDialog):
         self.table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
         self.table.setHorizontalHeaderLabels([kind.title for kind in ITEMS.values()])
         self.table.setVerticalHeaderLabels([channel_title(setup.channel(name)) for name in found])
-        self.table.horizontalHeader().setStretchLastSection(True)
-        for header in (self.table.horizontalHeader(), self.table.verticalHeader()):
-            header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        self.table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        self.table.verticalHeader().setDefaultSectionSize(row_height := 3 * self.fontMetrics().height())
         for row, calibration in enumerate(found.values()):
             for column, key in enumerate(ITEMS):
                 self.table.setItem(row, column, _cell(calibration, key))
@@ -58,7 +57,7 @@ class CalibrationWindow(QDialog):
         layout = QVBoxLayout(self)
         layout.addWidget(self.table)
         layout.addLayout(footer)
-        fit_to_screen(self, 1180, 130 + 44 * len(found))
+        fit_to_screen(self, 1340, 110 + row_height * len(found))
 
     def _choose(self) -> None:
         choose_output(self, "Save the calibration", "calibration.toml", self._save)
