@@ -62,6 +62,8 @@ def test_two_recordings_at_45_degrees_calibrate_it_despite_a_misaligned_plane(tm
     assert product["gain_ratio"] == pytest.approx(GAIN_RATIO, rel=0.003)
     assert "parallel as the parallel channel and cross as the cross channel" in product["output"]
     assert "plus45 is 4.5" in product["output"]
+    typed = process(tmp_path / "night.h5", "depolarisation", plus45="4,5", minus45="2")
+    assert typed["gain_ratio"] == pytest.approx(3)
 
 
 def test_without_a_calibration_it_gives_only_the_signal_ratio():

@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 
+from kalidar.engine.batch.process import estimate
 from kalidar.engine.processing.pipeline import Pipeline, check_plan
 from kalidar.errors import InputError
-from kalidar.model.plan import Job, Plan
+from kalidar.model.plan import Job, Plan, Stage
+from kalidar.storage.session_set import SessionSet
+from kalidar.storage.writer import write_session
 from tests.retrieval.plain_files import process, run
 from tests.retrieval.raman.lidar import Layer, RamanLidar
 
@@ -44,9 +47,9 @@ def test_the_night_serves_the_day_and_replay_goes_on_alike(method):
 
 def test_until_there_is_a_result_it_says_that_its_own_ratio_serves():
     pipeline = Pipeline(DAY.setup, Plan(jobs=(elastic(from_raman=True), RAMAN)))
-    estimate = pipeline.step(DAY.profiles(1)[0])["lent"]
-    assert estimate.has_answer
-    assert "no Raman result" in estimate.notice
+    lent = pipeline.step(DAY.profiles(1)[0])["lent"]
+    assert lent.has_answer
+    assert "no Raman result" in lent.notice
 
 
 def test_it_needs_a_raman_product():
@@ -63,3 +66,18 @@ def test_a_session_serves_as_a_table(tmp_path):
     assert share_of_truth(product["extinction"][-1], 170, 1600) == pytest.approx(1, abs=0.1)
     refused = run("process", day, "-o", tmp_path / "x.h5", "--set", f"lidar_ratio={raw}")
     assert "no product of the method raman" in refused.output
+
+
+def test_a_session_that_began_with_a_loan_replays_with_it(tmp_path):
+    plan = Plan(jobs=(elastic("lent", "fernald", from_raman=True), RAMAN))
+    pipeline = Pipeline(MARINE.setup, plan)
+    for profile in MARINE.profiles(4):
+        pipeline.step(profile)
+    (profile,) = DAY.profiles(1, first=400)
+    with write_session(tmp_path / "day.h5", DAY.setup) as writer:
+        writer.add_stage(Stage(0, plan, pipeline.snapshot()))
+        writer.add_profile(profile)
+    recording = SessionSet([tmp_path / "day.h5"])
+    ((_, replayed),) = estimate(recording, recording.stages)
+    np.testing.assert_equal(replayed["lent"].per_gate, pipeline.step(profile)["lent"].per_gate)
+    assert "no Raman result" not in replayed["lent"].notice

@@ -73,7 +73,10 @@ def test_a_constant_that_is_far_too_large_is_noticed():
 
 
 def test_the_constant_may_be_typed_in_grams_but_not_mistaken_for_them():
-    assert WaterVapourSettings.parse({"calibration": "933 g/kg"}).calibration == pytest.approx(1.5)
+    for text in ("933 g/kg", "933,0G/KG", " 933 g kg-1 ", "1,5"):
+        assert WaterVapourSettings.parse({"calibration": text}).calibration == pytest.approx(1.5)
+    with pytest.raises(InputError, match="above 0 g/kg"):
+        WaterVapourSettings.parse({"calibration": "-3 g/kg"})
     with pytest.raises(InputError, match=r"933 g/kg is 1\.5 mol/mol"):
         WaterVapourSettings.parse({"calibration": "933"})
 

@@ -11,6 +11,7 @@ from kalidar.errors import InputError
 from kalidar.model.plan import Job, Plan
 
 _KEYS = ("plus45", "minus45")
+_NUMBER_MARKS = set("0123456789eE+-., ")
 
 
 def with_rotations_measured(job: Job, plan: Plan, remarks: list[str]) -> Job:
@@ -22,7 +23,7 @@ def with_rotations_measured(job: Job, plan: Plan, remarks: list[str]) -> Job:
             try:
                 settings[key], profiles = _signal_ratio(Path(str(path)), plain, plan)
             except InputError as error:
-                raise InputError(f"{key}={path}: {error}") from None
+                raise InputError(f"{key}: {error}") from None
             remarks.append(f"{key} is {settings[key]:.5g}, from {profiles} profiles of {path}")
     return job.model_copy(update={"settings": settings})
 
@@ -30,11 +31,7 @@ def with_rotations_measured(job: Job, plan: Plan, remarks: list[str]) -> Job:
 def _is_path(value: Any) -> bool:
     if not isinstance(value, str):
         return isinstance(value, Path)
-    try:
-        float(value)
-    except ValueError:
-        return value.strip().lower() not in ("", "auto")
-    return False
+    return not (set(value) <= _NUMBER_MARKS or value.strip().lower() == "auto") or Path(value).is_file()
 
 
 def _signal_ratio(path: Path, job: Job, plan: Plan) -> tuple[float, int]:

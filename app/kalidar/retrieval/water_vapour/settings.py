@@ -11,14 +11,17 @@ from kalidar.model.settings import Interval, Settings, setting
 _LARGEST_CONSTANT = 30.0  # mol/mol; a larger figure was meant in g/kg
 
 
+class _InGrams(Settings):
+    """So that the number before the unit is read as any other setting's is."""
+
+    calibration: float = setting(1.0, "The constant", unit="g/kg", gt=0)
+
+
 def _from_grams(value: Any) -> Any:
-    in_grams = isinstance(value, str) and re.fullmatch(r"(.+?)\s*g\s*/\s*kg\s*", value, re.IGNORECASE)
-    if not in_grams:
-        return value
-    try:
-        return float(in_grams[1]) / GRAMS_PER_KILOGRAM
-    except ValueError:
-        raise ValueError("should be a number in mol/mol, or one such as 940 g/kg") from None
+    in_grams = isinstance(value, str) and re.fullmatch(r"(.+?)\s*g\s*(/\s*kg|kg-1)\s*", value, re.IGNORECASE)
+    return (
+        _InGrams.parse({"calibration": in_grams[1]}).calibration / GRAMS_PER_KILOGRAM if in_grams else value
+    )
 
 
 def _check_unit(value: float | None) -> float | None:
