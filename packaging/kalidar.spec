@@ -29,7 +29,7 @@ def needed_by(distribution):
 
 
 needed = needed_by("kalidar")
-UNUSED_SCIPY = "cluster datasets fft fftpack integrate interpolate misc odr optimize signal spatial stats"
+UNUSED_SCIPY = "cluster datasets fft fftpack integrate interpolate io misc odr optimize signal sparse spatial stats"
 UNUSED_MODULES = [
     # Libraries import optional partners if they find them, so all else in the environment is kept out.
     *(
@@ -41,7 +41,6 @@ UNUSED_MODULES = [
     *(f"scipy.{name}" for name in UNUSED_SCIPY.split()),
     *(f"pyqtgraph.{name}" for name in ("examples", "jupyter", "opengl")),
     *("tkinter", "PIL._avif", "PIL._webp", "PIL._imagingcms", "nis", "readline", "pydoc_data"),
-    *("scipy.io._fast_matrix_market._fmm_core", "scipy.sparse.csgraph", "scipy.sparse.linalg"),
     *(f"numba.np.ufunc.{name}" for name in ("omppool", "tbbpool")),
 ]
 UNUSED_FILES = re.compile(

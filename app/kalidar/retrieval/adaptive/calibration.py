@@ -12,6 +12,8 @@ from kalidar.model.arrays import Floats
 from kalidar.model.state import Stateful
 from kalidar.retrieval.elastic.rayleigh_fit import RayleighFit
 
+# Tuned on simulated skies. In benchmarks/constants.py, a memory half or twice as long, or other priors,
+# move the RMSE by under 1 %. The drifts and the worst score have not been varied there.
 _DRIFTS = np.array([3e-4, 1.4e-3, 5e-3, 0.018, 0.065, 0.5])  # relative, per profile
 _MEMORY = 0.995  # of a score, per profile
 _WORST_SCORE = -10.0

@@ -24,7 +24,8 @@ from kalidar.retrieval.elastic.settings import InversionSettings
 from kalidar.retrieval.elastic.solver import Solver
 
 # The bank's variances ignore that joining the bands averages neighbouring coefficients, and that an error
-# of the background partly cancels against the reference. These factors were fitted to simulated skies.
+# of the background partly cancels against the reference. These factors were tuned on simulated skies.
+# In benchmarks/constants.py 95.6 % of the truth is within 1.96 sigma; 94 % with either halved, 97 % at 1.
 _DETAIL_SHARE, _REFERENCE_SHARE = 0.58, 0.6
 _LAGGING = 4.0  # gates with up to twice the signal-to-noise ratio of the reference lag as it does
 _BLOCK, _LOOKAHEAD = 128, 96
