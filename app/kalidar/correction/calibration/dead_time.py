@@ -33,7 +33,7 @@ _LAW_ERROR = 0.03  # of the variance: real counters are partly paralysable
 _STRUCTURE_ERROR, _ROUGH = 0.25, 0.4
 _LEAST_ERROR_S, _LEAST_SHARE = 0.4e-9, 0.12
 _HIDDEN_S, _HIDDEN_LOSS = 2e-9, 0.15
-_SIGNIFICANT = 2.5
+_SIGNIFICANT = 3.2
 _STRUCTURE_SHARES = np.array(
     [0.0, 0.02, 0.05, 0.1, 0.17, 0.26, 0.4, 0.55, 0.7]
 )  # the last is that of turbulence

@@ -41,6 +41,9 @@ class DetectorPanel(Panel):
             tip = "Record the analog channels, the photon-counting ones, or both. A change starts a new file"
             self.mode = rows.setting("Mode", tip, Choice(controller.set_modes))
         self._build_profile(rows, state.detector)
+        # First, because its button starts the lamp, and no note above it may move it under the pointer.
+        self.dark = DarkMeasurement(self)
+        self.dark_fold = self.add_fold("Dark measurement", self.dark)
         self.add(self.progress, rows)
         self.inputs = {
             number: InputRows(self, state, number)
@@ -49,8 +52,6 @@ class DetectorPanel(Panel):
         for number, input_rows in self.inputs.items():
             self.add_section(f"Input {number}", input_rows)
         self.companions = companions(self, state, self.DEVICES)
-        self.dark = DarkMeasurement(self)
-        self.dark_fold = self.add_fold("Dark measurement", self.dark)
 
     def _build_profile(self, rows: Rows, detector: DetectorView) -> None:
         tip, send = "Laser shots summed into one profile", self.changer("detector", "shots")
