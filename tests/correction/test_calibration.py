@@ -43,6 +43,13 @@ def test_a_lone_counter_shows_its_dead_time(dead_time_s):
     assert abs(found.value - dead_time_s) < 2 * found.uncertainty < 0.6 * dead_time_s
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_an_ideal_counter_never_gets_a_dead_time(seed):
+    counts = observe(gaussian_filter(SKY[:17], 1.5), Faults(overlap=overlap_full_at(700)), seed)[1]
+    signals = through({COUNTER: counts}, COUNTER, correct_only=True)
+    assert not any(signal.calibration.items["dead_time"].value for signal in signals)
+
+
 def test_rough_air_that_hides_a_dead_time_leaves_it_uncertain():
     found = calibration_of(Faults(overlap=overlap_full_at(900), dead_time_s=4e-9)).items["dead_time"]
     assert abs(found.value - 4e-9) < 2 * found.uncertainty

@@ -30,10 +30,10 @@ _GATES_PER_SAMPLE = 2.63  # fourth differences overlap
 _FEWEST_GATES = 8
 _NOISE_FREE = 0.3  # counts more even than this at low rates are computed, not measured
 _LAW_ERROR = 0.03  # of the variance: real counters are partly paralysable
-_STRUCTURE_ERROR, _ROUGH = 0.25, 0.4
+_STRUCTURE_ERROR, _ROUGH = 0.25, 0.3
 _LEAST_ERROR_S, _LEAST_SHARE = 0.4e-9, 0.12
 _HIDDEN_S, _HIDDEN_LOSS = 2e-9, 0.15
-_SIGNIFICANT = 3.2
+_SIGNIFICANT = 3.5
 _STRUCTURE_SHARES = np.array(
     [0.0, 0.02, 0.05, 0.1, 0.17, 0.26, 0.4, 0.55, 0.7]
 )  # the last is that of turbulence
@@ -59,20 +59,24 @@ class DeadTimeWatch(Stateful):
     def conclude(self) -> None:
         longest_s = 1 / max(self._highest_hz, 1.0)  # no counter counts faster than 1 / tau
         dead_times_s = _DEAD_TIMES_S[: np.searchsorted(_DEAD_TIMES_S, longest_s, side="right")]
-        log_weight = _LOG_PRIOR[: len(dead_times_s)] + self._log_likelihood(dead_times_s)
-        weight = np.exp(log_weight - log_weight.max())
-        mean_s = float(weight @ dead_times_s / weight.sum())
-        spread_s = math.sqrt(weight @ (dead_times_s - mean_s) ** 2 / weight.sum())
-        if mean_s < (_SIGNIFICANT - bool(self._value_s)) * spread_s or mean_s < _LEAST_ERROR_S:
+        log_likelihood = self._log_likelihood(dead_times_s, rough=False)
+        mean_s, spread_s = _posterior(dead_times_s, log_likelihood)
+        evidence = math.sqrt(2 * (log_likelihood.max() - log_likelihood[0]))  # against none, in sigmas
+        if evidence < _SIGNIFICANT - bool(self._value_s) or mean_s < _LEAST_ERROR_S:
             self._value_s = 0.0
         elif abs(mean_s - self._value_s) > spread_s:  # each change is a step in the signal
             self._value_s = round(mean_s, 11)
         least_s = min(max(_LEAST_ERROR_S, _LEAST_SHARE * mean_s), longest_s / 2)
         if not self._value_s:  # fine structure in the air can hide a small loss
             least_s = min(_HIDDEN_S, _HIDDEN_LOSS * longest_s)
-        self._uncertainty_s = math.hypot(spread_s, mean_s - self._value_s, least_s)
+        # That rough air may hide more is a doubt, and never evidence.
+        hidden_mean_s, hidden_spread_s = _posterior(
+            dead_times_s, self._log_likelihood(dead_times_s, rough=True)
+        )
+        doubt_s = math.hypot(hidden_spread_s, hidden_mean_s - self._value_s) / (2 if self._value_s else 1)
+        self._uncertainty_s = math.hypot(max(math.hypot(spread_s, mean_s - self._value_s), doubt_s), least_s)
 
-    def _log_likelihood(self, dead_times_s: Floats) -> Floats:
+    def _log_likelihood(self, dead_times_s: Floats, rough: bool) -> Floats:
         gates, counts, scatter, rate_hz, wide = self._sums[self._sums[:, 0] > _FEWEST_GATES].T
         if len(gates) < 2 or not scatter[0] > _NOISE_FREE * counts[0]:
             return np.zeros(len(dead_times_s))
@@ -80,15 +84,15 @@ class DeadTimeWatch(Stateful):
         scatter = np.maximum(scatter, 1e-3 * counts)
         surplus = np.maximum(wide / scatter - 1, 0.0)
         noise = (1 - np.outer(_STRUCTURE_SHARES, surplus))[:, None]
-        smooth = np.maximum(1 / (1 + (surplus / _ROUGH) ** 4), 0.1)
+        smooth = np.maximum(1 / (1 + (surplus / _ROUGH) ** 4), 0.0 if rough else 1.0)
         law = np.maximum(1 - np.outer(dead_times_s, rate_hz / gates), 1e-3) ** 2 * counts / scatter
         chance = 2 * _GATES_PER_SAMPLE * (1 / gates + 1 / counts) + _LAW_ERROR**2
         precision = 1 / (chance + (_STRUCTURE_ERROR * (1 - noise)) ** 2)
-        weight = precision * np.ones_like(law)
+        ratio, weight = np.maximum(noise, 0.02) / law, precision * np.ones_like(law)
         for _ in range(3):
-            excess = (weight * law * noise).sum(axis=2) / (weight * law**2).sum(axis=2)
-            residual = noise - excess[..., None] * law
-            squared = precision * residual**2
+            excess = (weight * ratio).sum(axis=2) / weight.sum(axis=2)
+            residual = ratio / excess[..., None] - 1
+            squared = 2 * precision * (residual - np.log1p(residual))  # the deviance of a variance
             weight = precision * np.where(residual > 0, smooth / (1 + squared / 4), 1.0)
         # Too much noise may be an edge, and in rough air it says little. Too little has no other cause.
         misfit = (
@@ -96,6 +100,13 @@ class DeadTimeWatch(Stateful):
             - smooth * np.log(precision) / 2
         )
         return np.asarray(np.logaddexp.reduce(-misfit.sum(axis=2)))
+
+
+def _posterior(dead_times_s: Floats, log_likelihood: Floats) -> tuple[float, float]:
+    log_weight = _LOG_PRIOR[: len(dead_times_s)] + log_likelihood
+    weight = np.exp(log_weight - log_weight.max())
+    mean_s = float(weight @ dead_times_s / weight.sum())
+    return mean_s, math.sqrt(weight @ (dead_times_s - mean_s) ** 2 / weight.sum())
 
 
 @compiled
