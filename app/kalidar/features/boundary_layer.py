@@ -27,7 +27,7 @@ _WANDER_M2_PER_S = 15.0
 _GATE_SIGMAS, _GATE_M = 3.0, 100.0
 _PATIENCE_S = 900.0  # for so long a track outlives its step, or stands against a better one
 _VAGUENESS_M = 15.0  # a top is no sharper than this, however clean the signal
-_RIVAL_REACH_M = 600.0  # a step farther off than this is seldom taken for the top
+_RIVAL_REACH_M = 300.0  # a step farther above than this is a layer aloft; any step below may be the top
 _LIT_SHARE = 0.8  # of the cells below a step stand above the noise, if it is one of the air
 
 
@@ -101,13 +101,13 @@ class BoundaryLayer(Stateful):
         )
 
     def _vagueness_m2(self, offers: list[tuple[float, float, float]], steps: list[list[float]]) -> float:
-        """Half the transition's depth (Brooks, 2003), and the distance to other likely tops."""
+        """A third of the transition's depth (Brooks, 2003), and the distance to other likely tops."""
         cell_m, total, weights = self._grid.width_m * self._grid.upward, 0.0, 1e-30
         for (height_m, _, strength), (*_, width) in zip(offers, steps, strict=True):
             distance_m = height_m - self._height_m
-            weight = strength * math.exp(-abs(distance_m) / _RIVAL_REACH_M)
+            weight = strength**2 * math.exp(-max(distance_m, 0.0) / _RIVAL_REACH_M)
             depth_m2 = max(width**2 - 0.75 * self._half**2, 1.0) * cell_m**2  # less the wavelet's own
-            total, weights = total + weight * (distance_m**2 + depth_m2 / 4), weights + weight
+            total, weights = total + weight * (distance_m**2 + depth_m2 / 9), weights + weight
         return total / weights
 
     def _age_s(self) -> float:
