@@ -59,6 +59,15 @@ def test_a_spike_of_optical_depth_is_left_out_and_a_lasting_change_is_not():
     assert depth[-3:] == pytest.approx(2 * depth[5], rel=0.15)
 
 
+def test_a_cloud_stays_flagged_while_a_trailing_average_holds_it():
+    cloud = 3e-5 * (np.abs(RANGE_M - 4500) < 40) * (np.arange(30) == 12)[:, None]
+    product = retrieve(observe(SKY + cloud, rate_hz=1e8)[1], "fernald", reference="6000:7500")
+    assert np.flatnonzero(product.flagged("cloud")[:, RANGE_M.searchsorted(4500)]).tolist() == [
+        *range(12, 22)
+    ]
+    assert product["aerosol_optical_depth"] == pytest.approx(50 * 15 * SKY.sum(axis=1), rel=0.15)
+
+
 def test_a_method_that_ignores_molecules_says_where_they_matter():
     product = retrieve(observe(SKY)[1], "klett")
     assert "molecules matter" in reasons(product)

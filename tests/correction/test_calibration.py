@@ -78,6 +78,14 @@ def test_the_overlap_lies_within_its_uncertainty(overlap):
     assert (np.abs(found.overlap - overlap) < 2.5 * found.overlap_uncertainty)[answered].all()
 
 
+@pytest.mark.parametrize("shots", [10, 40])
+def test_clear_air_under_a_layer_that_ends_the_signal_is_not_taken_for_overlap(shots):
+    sky = np.tile(3e-6 * (RANGE_M < 1200) + 2e-6 * (np.abs(RANGE_M - 4500) < 1500), (8, 1))
+    counts = observe(sky, Faults(overlap=overlap_full_at(300)), shots=shots, rate_hz=5e7)[1]
+    overlap = through({COUNTER: counts}, COUNTER, correct_only=True)[-1].calibration.overlap
+    assert (overlap[RANGE_M > 600] > 0.9).all()
+
+
 def test_an_overlap_that_saturation_hides_is_not_taken_as_certain():
     counts = observe(SKY, Faults(overlap=overlap_full_at(700), dead_time_s=5e-9), rate_hz=3e7)[1]
     found = through({COUNTER: counts}, COUNTER, correct_only=True)[-1].calibration

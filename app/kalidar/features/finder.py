@@ -22,13 +22,16 @@ _NEAR_M, _LIT_SIGMAS, _LIT_SHARE = 1500.0, 3.0, 0.08
 class FeatureFinder(EstimateStage):
     """Uses no later profile. Cloud and boundary layer come from the signal, so they need no retrieval."""
 
-    carried = ("_boundary_layer",)
+    carried = ("_boundary_layer", "_lingering")
 
-    def __init__(self, beam: Beam) -> None:
+    def __init__(self, beam: Beam, averaged_profiles: int = 1) -> None:
+        """A cloud stays in a trailing average for as many profiles as that holds."""
         self._grid = Grid(beam)
         self._calibrated = beam.channel.mode is Mode.ATTENUATED_BACKSCATTER
         self._clouds = CloudSearch(self._grid, self._calibrated)
         self._boundary_layer = BoundaryLayer(self._grid)
+        self._averaged_profiles = averaged_profiles
+        self._lingering = np.zeros(self._grid.count, np.int64)  # for how many more profiles
         self._low_snr = LowSnrMask(beam)
 
     def apply(self, signals: Sequence[Signal], estimate: Estimate) -> None:
@@ -39,6 +42,12 @@ class FeatureFinder(EstimateStage):
         estimate.flags = estimate.flags.copy()  # the method may go on using its own
         if not math.isnan(clouds.base_m):
             clear_cells = int(clouds.inside.argmax())
+        if self._averaged_profiles > 1:
+            self._lingering = np.where(
+                clouds.inside, self._averaged_profiles, np.maximum(self._lingering - 1, 0)
+            )
+            self._flag_clouds(estimate.flags, clouds._replace(inside=self._lingering > 0))
+        elif not math.isnan(clouds.base_m):
             self._flag_clouds(estimate.flags, clouds)
         lit = clear_cells < self._grid.count or self._holds_a_return(cells)
         height_m, error_m, systematic_m = self._boundary_layer.track(signal, cells, clear_cells * lit)

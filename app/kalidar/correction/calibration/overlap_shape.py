@@ -22,6 +22,7 @@ _LOG_PRIOR = -0.5 * (np.log(_SCALE_M * (_START + 3.0 ** (1 / _POWER)) / 700.0) /
 _WALK_PER_M = 0.12**2 / 1000  # of the variance of a(r)
 _SHAPE_SHARE = 0.12  # of each step's climb: no telescope is quite of the family
 _SLOWER = 1.35  # what it lacks is taken this much nearer, since real ones approach 1 more slowly
+_ALOFT_M = 5000.0
 _CLEARLY, _HIDDEN = 0.05, 0.08
 _LEAST_SHARE, _TAIL = 0.2, 0.03  # the least uncertainty: of what the overlap lacks, and where it is 95 %
 
@@ -52,10 +53,13 @@ def fit_overlap(range_m: Floats, steps: Floats, variance: Floats) -> tuple[Float
 
 
 def _most_overlap(range_m: Floats, steps: Floats) -> Floats:
-    """No air returns less than the clearest air above it does."""
+    """No air returns less than the clearest air aloft does.
+
+    That air may hold a layer, so a dip after the signal has once been as high is not put down to the optics.
+    """
     signal = np.exp(np.concatenate([[0.0], np.cumsum(np.nan_to_num(steps))]))
     seen = np.concatenate([[False], np.isfinite(steps)])
-    aloft = seen & (range_m > _HAZY_M)
+    aloft = seen & (range_m > _ALOFT_M)
     if aloft.sum() < 3:
         return np.ones(len(range_m))
-    return np.where(seen & ~aloft, signal / signal[aloft].min(), 1.0)
+    return np.where(seen & ~aloft, np.maximum.accumulate(signal) / signal[aloft].min(), 1.0)

@@ -17,8 +17,13 @@ from kalidar.retrieval.registry import Method
 def stages_for(method: Method, retrieval: Retrieval[Any]) -> dict[str, EstimateStage]:
     """By the name under which a session stores the stage's memory. They look along the first input's beam."""
     backscatter, elastic = "backscatter" in method.quantities, method.inputs is ELASTIC
+    averaged = getattr(retrieval.settings, "average_profiles", 1)
     stages: tuple[tuple[str, bool, Callable[[Retrieval[Any]], EstimateStage]], ...] = (
-        ("features", backscatter, lambda each: FeatureFinder(each.beam)),  # the others need its cloud mask
+        (
+            "features",
+            backscatter,
+            lambda each: FeatureFinder(each.beam, averaged),
+        ),  # the others need its cloud mask
         ("budget", elastic, Budget),
         ("plausibility", backscatter, Plausibility),
         ("cross_check", elastic and retrieval.should_match_fernald, CrossCheck),
