@@ -1,5 +1,6 @@
 import os
 import shutil
+import subprocess
 
 import numpy as np
 import pytest
@@ -37,3 +38,22 @@ def test_a_long_journal_is_finished_by_another_process(segment, monkeypatch):
 def test_a_journal_that_the_other_process_cannot_find_is_finished_here(segment):
     shutil.rmtree(segment.path.parent)
     assert_whole(segment.finish([]))
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has no sessions or niceness of this kind")
+def test_the_other_process_gives_way_to_the_window_and_hears_no_ctrl_c(segment, monkeypatch):
+    seen, wait = [], subprocess.Popen.wait
+
+    def look_and_wait(child):
+        if not seen:
+            seen.extend(
+                [os.getsid(child.pid), os.getpgid(child.pid), os.getpriority(os.PRIO_PROCESS, child.pid)]
+            )
+        return wait(child)
+
+    monkeypatch.setattr(subprocess.Popen, "wait", look_and_wait)
+    assert_whole(segment.finish([]))
+    session, group, niceness = seen
+    assert session == os.getsid(0)
+    assert group != os.getpgid(0)
+    assert niceness > os.getpriority(os.PRIO_PROCESS, 0) or niceness == 19

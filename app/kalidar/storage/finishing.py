@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 from io import FileIO
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from kalidar.storage.journal import Journal, JournalReader
 from kalidar.storage.recovery import convert
 
 _SMALLEST_FOR_A_PROCESS = 2_000_000  # bytes; a shorter journal is done before a process would have started
+_NICENESS = 10
 _log = logging.getLogger(__name__)
 
 
@@ -37,10 +39,12 @@ def _finished_apart(journal: Journal, path: Path) -> bool:
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
-            # Out of reach of Ctrl+C, which ends a recording whose files are still wanted.
-            start_new_session=True,
+            # Out of reach of Ctrl+C, which ends a recording whose files are still wanted. Not in a session of
+            # its own, to which Linux would give an equal share of the processor, however nice it is.
+            process_group=0,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
         ) as child:
+            _lower_priority(child.pid)
             status = child.wait()
     except OSError as error:
         _log.warning("No process could be started to finish %s: %s", path, error)
@@ -50,10 +54,15 @@ def _finished_apart(journal: Journal, path: Path) -> bool:
     return not status
 
 
+def _lower_priority(pid: int) -> None:
+    """From here, so that its imports give way too. Windows favours the window by itself."""
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, pid, os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS)
+
+
 def finish_as_child(journal_path: Path, identity: int, size: int, path: Path) -> bool:
     threading.Thread(target=_end_with_parent, daemon=True).start()
-    if sys.platform != "win32":
-        os.nice(5)
     with FileIO(journal_path) as file:
         return os.fstat(file.fileno()).st_ino == identity and convert(JournalReader(file, size), path) > 0
 
