@@ -154,6 +154,22 @@ def test_a_cloud_that_lets_light_through_calibrates_nothing():
     assert (found["calibration"], found["calibration_systematic"]) == (1, 0.4)
 
 
+def test_the_first_cloud_casts_doubt_on_a_makers_constant_that_is_far_too_low():
+    first = through({CEILOMETER: ceilometer_rows(8.0, 6e-4)[:1]}, CEILOMETER)[0].per_profile
+    assert abs(first["calibration"] - 8) < 2.1 * first["calibration_systematic"]
+
+
+@pytest.mark.parametrize("smoothed_gates", [0.01, 1.2, 1.8])
+def test_noise_that_a_ceilometer_has_smoothed_along_the_beam_gets_its_true_size(smoothed_gates):
+    channel = Channel("beta", 910.0, Mode.ATTENUATED_BACKSCATTER, 5.0 * np.arange(1, 1501))
+    noise = 1e-13 * gaussian_filter(np.random.default_rng(0).normal(size=(40, 1500)), (0, smoothed_gates))
+    signal = through({channel: noise * channel.range_m**2}, channel, correct_only=True)[-1]
+    variance, apart = np.median(signal.noise_floor), np.abs(np.subtract.outer(range(30), range(30)))
+    of_sums = variance * np.sum(signal.noise_correlation**apart)
+    assert variance == pytest.approx(noise.var(), rel=0.25)
+    assert 0.8 < of_sums / noise.reshape(-1, 30).sum(axis=1).var() < 1.8
+
+
 def test_an_instruments_own_flash_is_left_out():
     rows = ceilometer_rows(1.0, 0.0)
     rows[:, :2] = 5e-3

@@ -24,6 +24,7 @@ from kalidar.model.state import Stateful
 
 _GIVEN_SHARE = 0.1  # the uncertainty of a dead time that comes without one
 _WORST_SHIFT = 0.15  # of the counts: a dead time that leaves them less certain than this mends nothing
+_CEILOMETER_INDEPENDENT_M = 90.0  # a laser diode's long pulse and its matched filter smooth over 30 m
 _VAISALA_NM = (890.0, 930.0)
 
 
@@ -210,7 +211,7 @@ class Ceilometer(FrontEnd):
         self._baseline = CeilometerBaseline(beam)
         self._stated_range_m = np.where(beam.range_m > 0, beam.range_m, np.inf)
         self._may_skip_correction = _VAISALA_NM[0] < beam.channel.wavelength_nm < _VAISALA_NM[1]
-        self._noise = MeasuredNoise(beam.range_m, beam.channel.gate_width_m)
+        self._noise = MeasuredNoise(beam.range_m, beam.channel.gate_width_m, _CEILOMETER_INDEPENDENT_M)
 
     def items(self) -> dict[str, Item]:
         ripple = self._baseline.uncertainty * 1e3**2  # in the signal's unit, at 1 km

@@ -5,6 +5,7 @@ not serve, because ceilometers send running means.
 """
 
 import math
+from functools import cache
 
 import numpy as np
 
@@ -15,7 +16,8 @@ from kalidar.model.state import Stateful
 _MEMORY_PROFILES = 10
 _SHAPE_MEMORY = 0.95
 _LAG_M = 15.0  # about as far as a receiver's bandwidth correlates its noise
-_WIDE_LAG = 6  # gates; the total variance is measured across this, and that of sums over this many
+_WIDE_LAGS = (6, 18)  # gates; the total variance is measured across one, and that of sums over as many
+_CORRELATIONS = np.linspace(0.0, 0.9, 46)
 _QUIET_SNR = 10.0  # below it, structure in the air cannot pass for noise
 _SHAPE_GATES = 2000
 _SPARSE = 0.005  # median over mean square; rare single photons give less, and would pass for correlation
@@ -30,24 +32,21 @@ def bends(values: Floats, lag: int) -> Floats:
     return result
 
 
-def _wide_bends(values: Floats) -> tuple[Floats, Floats]:
+def _wide_bends(values: Floats, lag: int) -> tuple[Floats, Floats]:
     """Across the wide lag: of single gates, and of running sums scaled like them."""
-    single = bends(values, _WIDE_LAG)
-    return single, np.convolve(single, np.full(_WIDE_LAG, _WIDE_LAG**-0.5), "same")
+    single = bends(values, lag)
+    return single, np.convolve(single, np.full(lag, lag**-0.5), "same")
 
 
-def _sum_ratio_table() -> tuple[Floats, Floats]:
-    """For geometric correlation: what the two wide statistics' variance ratio is, by correlation."""
-    impulse = np.zeros(8 * _WIDE_LAG + 1)
-    impulse[4 * _WIDE_LAG] = 1.0
-    single, summed = np.nan_to_num(_wide_bends(impulse))
-    correlations = np.linspace(0.0, 0.9, 46)
+@cache
+def _wide_variances(lag: int) -> tuple[Floats, Floats]:
+    """Of the single and the summed statistic, for each of the geometric correlations."""
+    impulse = np.zeros(8 * lag + 1)
+    impulse[4 * lag] = 1.0
+    single, summed = np.nan_to_num(_wide_bends(impulse, lag))
     distance = np.abs(np.subtract.outer(np.arange(len(impulse)), np.arange(len(impulse))))
-    covariances = correlations[:, None, None] ** distance
-    return correlations, np.array([covariances @ summed @ summed, covariances @ single @ single])
-
-
-_CORRELATIONS, (_SUMMED_VARIANCE, _SINGLE_VARIANCE) = _sum_ratio_table()
+    covariances = _CORRELATIONS[:, None, None] ** distance
+    return covariances @ single @ single, covariances @ summed @ summed
 
 
 def fit_floor_and_gain(level: Floats, variance: Floats) -> tuple[float, float]:
@@ -75,7 +74,8 @@ class NoiseShape(Stateful):
 
     carried = ("_sums", "_previous", "correlation", "scale", "persistence")
 
-    def __init__(self) -> None:
+    def __init__(self, wide_lag: int) -> None:
+        self._wide_lag = wide_lag
         self._sums = np.zeros(6)
         self._previous: Floats | None = None
         self.correlation = 0.0  # the geometric one that gives sums of gates their true variance
@@ -83,12 +83,12 @@ class NoiseShape(Stateful):
         self.persistence = 0.0
 
     def add(self, values: Floats, short: Floats, sigma: Floats, quiet: Mask) -> None:
-        rows = np.array([short, *_wide_bends(values)]) / sigma
+        rows = np.array([short, *_wide_bends(values, self._wide_lag)]) / sigma
         rows[:, ~(quiet & (np.abs(rows[0]) < 6) & np.isfinite(rows[2]))] = np.nan
         previous, self._previous = self._previous, rows[0].copy()
         rows = rows[:, np.isfinite(rows[0])]
         squares = rows**2
-        if rows.shape[1] < 8 * _WIDE_LAG or np.median(squares[0]) <= _SPARSE * squares[1].mean():
+        if rows.shape[1] < 8 * self._wide_lag or np.median(squares[0]) <= _SPARSE * squares[1].mean():
             return
         squares = squares[:, squares[2] <= 40 * np.median(squares[2])]  # the rest is a faint layer
         both = np.zeros(0) if previous is None else self._previous * previous
@@ -103,9 +103,10 @@ class NoiseShape(Stateful):
         short, single, summed, gates, lagged, paired = self._sums.tolist()
         if not (short > 0 and single > 0):
             return
-        correlation = float(np.interp(summed / single, _SUMMED_VARIANCE / _SINGLE_VARIANCE, _CORRELATIONS))
+        single_variance, summed_variance = _wide_variances(self._wide_lag)
+        correlation = float(np.interp(summed / single, summed_variance / single_variance, _CORRELATIONS))
         self.correlation = correlation if correlation > 3 / math.sqrt(gates) else 0.0
-        self.scale = single / short / float(np.interp(self.correlation, _CORRELATIONS, _SINGLE_VARIANCE))
+        self.scale = single / short / float(np.interp(self.correlation, _CORRELATIONS, single_variance))
         significant = paired > 0 and lagged / paired > 6 / math.sqrt(gates)
         self.persistence = min(lagged / paired, 0.98) if significant else 0.0
 
@@ -115,7 +116,8 @@ class MeasuredNoise(Stateful):
 
     carried = ("shape", "_level", "_variance", "_profiles", "floor", "gain", "least")
 
-    def __init__(self, range_m: Floats, gate_width_m: float) -> None:
+    def __init__(self, range_m: Floats, gate_width_m: float, independent_m: float = 0.0) -> None:
+        """`independent_m` is a distance well beyond which the instrument does not smooth."""
         first = min(int(np.searchsorted(range_m, 0.0, side="right")), len(range_m) - 1)
         gates = len(range_m) - first
         self._blocks = Blocks.widening(first, len(range_m), 8, 0.25, max(gates / 48, min(32, gates / 8)))
@@ -125,7 +127,9 @@ class MeasuredNoise(Stateful):
         self.block_range_m = self._fourth_power**0.25
         self._far = slice(max(first + gates // 3, len(range_m) - _SHAPE_GATES), None)
 
-        self.shape = NoiseShape()
+        wide_lag = min(round(independent_m / gate_width_m), gates // 32, _WIDE_LAGS[1])
+        self._wide_lag = max(wide_lag, _WIDE_LAGS[0])
+        self.shape = NoiseShape(self._wide_lag)
         self._level = np.full(len(self._blocks), np.nan)
         self._variance = np.full(len(self._blocks), np.nan)  # of the short second differences
         self._profiles = 0
@@ -163,7 +167,7 @@ class MeasuredNoise(Stateful):
         far = self._far
         sigma = np.interp(self._square_m2[far], self.block_range_m[known] ** 2, self._variance[known]) ** 0.5
         quiet = np.repeat((level - offset) ** 2 < _QUIET_SNR**2 * self._variance, np.diff(self._blocks.edges))
-        if len(sigma) > 8 * _WIDE_LAG:
+        if len(sigma) > 8 * self._wide_lag:
             self.shape.add(flattened[far], short[far], sigma * self._square_m2[far], quiet[-len(sigma) :])
         self.floor, self.gain = fit_floor_and_gain(self._level[known], self.block_variance[known])
         self.least = 0.1 * float(self.block_variance[known].min())

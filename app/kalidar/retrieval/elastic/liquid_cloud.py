@@ -46,6 +46,7 @@ class LiquidCloudConstant(Stateful):
         self._found = np.full((_KEPT, 3), np.nan)  # the constant, its share from below the cloud, the range
         self._count = 0
         self._constant = np.full(3, np.nan)
+        self.latest = math.nan  # what the profile in hand gives by itself
 
     @property
     def constant(self) -> KnownConstant | None:
@@ -53,7 +54,9 @@ class LiquidCloudConstant(Stateful):
         return KnownConstant(value, uncertainty, range_m, _NOTICE) if value > 0 else None
 
     def add(self, signal: NormalisedSignal) -> None:
-        if found := self._integrate(signal):
+        found = self._integrate(signal)
+        self.latest = found[0] if found else math.nan
+        if found:
             self._found[self._count % _KEPT] = found
             self._count += 1
             self._conclude()

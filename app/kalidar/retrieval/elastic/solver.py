@@ -105,8 +105,10 @@ class Solver(Stateful):
             return self._given_constant
         offers = []
         if stated := self._stated:
-            notice = _MAKERS if stated.origin is Origin.ASSUMED else ""
-            offers.append(KnownConstant(stated.value, stated.uncertainty, notice=notice))
+            is_makers = stated.origin is Origin.ASSUMED
+            offers.append(
+                self._makers(stated) if is_makers else KnownConstant(stated.value, stated.uncertainty)
+            )
         if self._liquid_cloud and (by_cloud := self._liquid_cloud.constant):
             offers.append(by_cloud)
         by_air = self._search.constant if self._search and self._always_forward else None
@@ -114,6 +116,12 @@ class Solver(Stateful):
         if by_air and any(by_air.value < _MOST_SURPRISE * offer.value for offer in offers):
             offers.append(by_air)
         return best_of(offers) if offers else None
+
+    def _makers(self, stated: Item) -> KnownConstant:
+        """One cloud is too few to calibrate by, but none can return far more than the constant allows."""
+        seen = self._liquid_cloud.latest if self._liquid_cloud else math.nan
+        doubt = (seen - stated.value) / 2 if seen > _MOST_SURPRISE * stated.value else 0.0
+        return KnownConstant(stated.value, max(stated.uncertainty, doubt), notice=_MAKERS)
 
     def _from_reference(
         self, time_s: float, filtered: FilteredSignal, window: Window, fit: RayleighFit, weak: bool
