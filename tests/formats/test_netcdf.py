@@ -234,3 +234,12 @@ def test_a_damaged_chunk_is_refused(tmp_path):
     path.write_bytes(content)
     with pytest.raises(InputError, match="damaged"), open_container(path) as file:
         file.values("signal")
+
+
+def test_a_table_that_ends_early_is_not_taken_for_a_transposed_one(tmp_path):
+    bases = (("time", "layer"), np.int16([[570, -1, -1], [370, -1, -1], [270, -1, -1]]), {})
+    path = chm15k(tmp_path / "a.nc", "NETCDF4", cbh=bases)
+    with h5py.File(path, "r+") as file:
+        file["cbh"].resize(2, axis=0)
+    found = [profile.housekeeping["reported_cloud_base_m"] for profile in open_files([path])]
+    np.testing.assert_array_equal(found, [500, 300, math.nan])

@@ -118,10 +118,11 @@ class Container:
         shape = self.shape(name)
         if len(shape) != 2 or shape[1] != count:
             return self.values(name)
-        if shape[0] != count:
-            return self.values(name).T
-        is_timed = count > 1 and "time" in self
-        return self.ordered(name, *self._store.dimensions("time")) if is_timed else self.values(name)
+        # Names go before sizes: a variable that was not written to the end has fewer rows than `time`.
+        along, own = self._store.dimensions("time") if "time" in self else (), self._store.dimensions(name)
+        if len(along) == 1 and along[0] and own.count(along[0]) == 1:
+            return self.ordered(name, *along)
+        return self.values(name) if shape[0] == count else self.values(name).T
 
     def number(self, name: str) -> float:
         """The first value that is there, or NaN. By way of text, so that a float32 60.28 stays 60.28."""
