@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from kalidar.display.track import Track
 from kalidar.errors import KalidarError
 from kalidar.gui.display_check import check_display, has_display
+from kalidar.model.arrays import Numbers
 from kalidar.storage.session import Session
 
 if TYPE_CHECKING:
@@ -65,17 +67,26 @@ def _record(window: "MainWindow", folder: Path) -> tuple[list[str], list[Path]]:
 def _replay(window: "MainWindow", files: list[Path]) -> list[str]:
     window.opener.open(files)
     _wait(window, "the recording to be drawn", lambda: _shows_product(window))
-    live = window.board.upper_picture.shown
+    board = window.board
+    layer = board.upper_picture.shown.layer
+    stored = board.scene.tracks[layer.track]
+    live = _whole(stored, layer.variable)  # not the picture's cells, which change with the layout
+
+    def is_replayed() -> bool:
+        shown = board.scene.tracks.get(layer.track, stored)
+        return window.tasks.is_idle and shown.lineage != stored.lineage and board.is_settled
+
     window.processing.apply.click()
-    _wait(window, "the replay", lambda: window.tasks.is_idle and window.board.upper_picture.shown is not live)
-    replayed = window.board.upper_picture.shown
-    name = live.layer.variable
-    if not replayed or not np.allclose(
-        live.frame.values[name], replayed.frame.values[name], rtol=1e-5, atol=0, equal_nan=True
-    ):
+    _wait(window, "the replay", lambda: is_replayed() and _shows_product(window))
+    replayed = _whole(board.scene.tracks[layer.track], layer.variable)
+    if live.shape != replayed.shape or not np.allclose(live, replayed, rtol=1e-5, atol=0, equal_nan=True):
         raise KalidarError("replaying the demo's recording did not give the live result")
     window.close()
     return ["the window replayed the recording, with the same result as live"]
+
+
+def _whole(track: Track, variable: str) -> Numbers:
+    return track.read(variable, np.arange(len(track.timeline)), slice(0, len(track.range_m)))
 
 
 def _shows_product(window: "MainWindow") -> bool:
