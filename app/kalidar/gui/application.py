@@ -12,6 +12,7 @@ from types import TracebackType
 from PySide6.QtCore import QObject, Qt, QTimer, Signal
 from PySide6.QtWidgets import QApplication
 
+from kalidar.engine.live import right_of_way
 from kalidar.errors import KalidarError
 from kalidar.gui.collector import Collector
 from kalidar.gui.preferences import Preferences
@@ -50,6 +51,10 @@ def main_window(remembers: bool = True) -> Iterator[MainWindow]:
     with ExitStack() as stack:
         stack.callback(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(_SWITCH_INTERVAL_S)
+        beats = QTimer(window, interval=round(1e3 * right_of_way.BEAT_S), timerType=Qt.TimerType.PreciseTimer)
+        beats.timeout.connect(right_of_way.WINDOW.beat)
+        beats.start()
+        stack.callback(beats.stop)
         collector = Collector(window)
         collector.start()
         stack.callback(collector.stop)

@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 
+from kalidar.engine.live import right_of_way
 from kalidar.engine.live.messages import (
     FileEnded,
     FileOpened,
@@ -93,6 +94,7 @@ class RetrievalThread:
 
     def _run(self) -> None:
         while True:
+            right_of_way.WINDOW.give_way()
             with self._changed:
                 self._current = None
                 self._changed.wait_for(lambda: self._tasks or self._closing)
