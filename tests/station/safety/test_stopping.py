@@ -228,3 +228,23 @@ def test_a_coolant_that_is_too_warm_stops_the_laser(tmp_path):
         run.wait_for_links()
         run.controller.start(confirmed=True)  # the coolant goes from 22 to 34 °C while the lamp runs
         assert wait_until(lambda: run.state.fault).startswith("coolant: coolant_c is 2")
+
+
+def test_a_fading_laser_warns_then_stops_and_once_mended_is_not_judged_by_its_old_pulses(tmp_path):
+    limits = {"pulse_energy": {"warn_below": 0.8, "stop_below": 0.5}, "grace": 0.01}
+    with controlling(small("licel-rack", detector={"gates": 256}, housekeeping=limits), tmp_path) as run:
+        laser = run.emulators["laser"]
+        run.start()
+        laser.efficiency = 0.7
+        run.wait_for_event("pulse_energy is below 0.8")
+        assert not run.state.fault
+        laser.efficiency = 0.3
+        assert "below 0.5" in wait_until(lambda: run.state.fault)
+        wait_until(lambda: run.state.laser.emission is Emission.OFF and not run.state.laser.stopping)
+
+        laser.efficiency = 1.0
+        raised, recorded = alarms(run, "pulse energy"), len(run.profiles)
+        run.controller.start(confirmed=True)
+        wait_until(lambda: len(run.profiles) >= recorded + 4 or alarms(run, "pulse energy") != raised)
+        assert alarms(run, "pulse energy") == raised
+        assert laser.emitting

@@ -27,6 +27,7 @@ class RunningLimits:
     def __init__(self, shutdown: Shutdown, permission: Permission, troubles: Troubles) -> None:
         self._shutdown, self._permission, self._troubles = shutdown, permission, troubles
         self._since_s: dict[str, float] = {}
+        self._profiles_before_firing = 0
 
     def look(self, state: StationState) -> None:
         self._check_laser(state)
@@ -59,16 +60,21 @@ class RunningLimits:
     def _readings(self, state: StationState) -> dict[str, float]:
         """NaN where there is none, which is beyond no limit: a silent device has its own alarm."""
         status = state.laser.status if state.laser else None
-        is_firing = state.measuring and (not state.laser or state.laser.emission is Emission.FIRING)
         is_unlocked = any(seed.enable_requested and not seed.locked for seed in state.seeds.values())
         return {
             "coolant_c": status.coolant_temperature_c if status else math.nan,
-            "pulse_energy": state.housekeeping.get(RELATIVE_PULSE_ENERGY, math.nan)
-            if is_firing
-            else math.nan,
+            "pulse_energy": self._pulse_energy(state),
             "unlocked_s": max(self._lasted_s("lock", is_unlocked), 0.0),
             "free_gb": state.storage.free_bytes / 1e9,
         }
+
+    def _pulse_energy(self, state: StationState) -> float:
+        """Not that of an earlier run, of a dark measurement, or of a profile begun before the first pulse."""
+        if not state.measuring or (state.laser and state.laser.emission is not Emission.FIRING):
+            self._profiles_before_firing = state.profiles
+        if state.profiles - self._profiles_before_firing < 2:
+            return math.nan
+        return state.housekeeping.get(RELATIVE_PULSE_ENERGY, math.nan)
 
     def _check_bounds(self, state: StationState, key: str, value: float, bounds: Bounds) -> None:
         """A stop comes `grace` seconds after its own warning, if the reading stays beyond its limit."""
